@@ -12,7 +12,7 @@ split. The *store* holds the live graph, and the *workspace* the memory that the
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from importlib import import_module
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.algorithms.state import State
@@ -92,20 +92,9 @@ class Algorithm(ABC):
         )
         self._resume(state)
 
-    def process(self, piece: Piece, wanted: Array | None = None) -> Outcome:
-        """Play a piece, and answer at its answer steps.
-
-        `wanted` may have a flag for each of those steps, which is false if another actor answers.
-        """
-        self.workspace, cursor = begin_piece(self.workspace, self.store, piece)
-        if wanted is not None:
-            cursor.answers["wanted"] = wanted
-        has_first_shard = 0 in self.assignment.mine  # one process is enough to certify
-        if self.settings.certify and has_first_shard:
-            self._run_certified(cursor)
-        else:
-            self._run(cursor)
-        return end_piece(self.workspace, cursor)
+    @abstractmethod
+    def process(self, piece: Piece) -> Outcome:
+        """Play a piece, and answer at its answer steps."""
 
     def keep_up(self, piece: Piece) -> None:
         """Play a piece that another actor answers."""
@@ -123,26 +112,38 @@ class Algorithm(ABC):
         """Return its state beyond the live graph, which must not depend on the answers it gave."""
         return {}
 
-    def _run_certified(self, cursor: PieceCursor) -> None:
-        """Play the piece, and stop at each wanted answer to tighten its upper bound."""
-        for part in parts_up_to_answers(cursor):
-            self._run(part)
-            ends_with_wanted_answer = len(part.answers) > 0 and part.answers["wanted"][-1]
-            if ends_with_wanted_answer:
-                certify(self.settings, self.store, part.answers[-1])
-
     def _resume(self, state: State) -> None:  # noqa: B027 (most algorithms have no state)
         """Set up the subclass from `state`, which is empty at the start of a stream.
 
         The live graph is as it was when the state was exported.
         """
 
+
+class CursorAlgorithm(Algorithm):
+    """An algorithm that plays a piece itself, by moving a cursor through it."""
+
+    def process(self, piece: Piece) -> Outcome:
+        self.workspace, cursor = begin_piece(self.workspace, self.store, piece)
+        has_first_shard = 0 in self.assignment.mine  # one process is enough to certify
+        if self.settings.certify and has_first_shard:
+            self._run_certified(cursor)
+        else:
+            self._run(cursor)
+        return end_piece(self.workspace, cursor)
+
+    def _run_certified(self, cursor: PieceCursor) -> None:
+        """Play the piece, and stop at each answer to tighten its upper bound."""
+        for part in parts_up_to_answers(cursor):
+            self._run(part)
+            if len(part.answers):
+                certify(self.settings, self.store, part.answers[-1])
+
     @abstractmethod
     def _run(self, cursor: PieceCursor) -> None:
-        """Play the whole piece, and fill in the wanted answers."""
+        """Play the whole piece, and fill in its answers."""
 
 
-class Replayable(Algorithm):
+class Replayable(CursorAlgorithm):
     """An algorithm that plays a piece with a single call to a kernel, which can be repeated."""
 
     @abstractmethod
@@ -175,7 +176,7 @@ def class_of(settings: Settings) -> type[Algorithm]:
     return class_named(traits.implementation)
 
 
-def class_named(implementation: str) -> type[Algorithm]:
+def class_named(implementation: str) -> type[Any]:
     """Import the class that the registry's "module:Class" names.
 
     Importing it only when it is needed keeps a run from loading other algorithms' kernels.

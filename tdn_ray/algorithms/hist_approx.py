@@ -6,8 +6,8 @@ index gets its instance by a *fork*, which copies the next instance and feeds it
 An instance is one copy of SieveADN, and to *feed* it is to run it on more edges. Its *value* is the
 spread of its best set of seeds. Its thresholds are dealt out to *shards*.
 
-The policy is in `histogram`, and the work on instances in `instances`. Here an instance has a
-*slot*, which stands for one row of the workspace's pool for each of its threshold shards.
+The choice of indices is in `histogram`, and the work on instances in `instances`. Here an instance
+has a *slot*, which stands for one row of the workspace's pool for each of its shards.
 
 The answer is *refined*, as the paper's closing remark suggests, if it comes from a copy of the
 first instance that has been fed every live edge. It then has (1/2 - epsilon) of the optimum.

@@ -1,4 +1,4 @@
-"""HistApprox's policy: which indices there are. It never touches an instance.
+"""HistApprox's histogram, compiled: which indices there are. It never touches an instance.
 
 An *index* is an expiry, with the *value* of a SieveADN instance that has been fed the edges that
 live until then. Indices are kept by rising expiry, so values tend to fall to the right. Two are
@@ -10,7 +10,8 @@ and feeds the copy the edges that expire earlier, the latest first. On the way t
 indices between, which gives each of those its value. To *feed* an instance is to run it on more
 edges, and its value is the spread of its best set of seeds.
 
-The in-process loop and the Ray coordinator both call this module, and carry out the forks it lists.
+The compiled loop in `hist_approx.py` carries out the forks that this module lists.
+`policies/hist.py` makes the same decisions in plain Python, for the router.
 """
 
 import math

@@ -112,6 +112,12 @@ def _feed_through_stops(
 
 
 @entry
+def answer_as_is(workspace: Workspace, row: int, cursor: PieceCursor) -> None:
+    """Answer from a shard of an instance that has seen every live edge."""
+    propose_best(workspace.updater.graph, sieve_at(workspace.pool, row), cursor)
+
+
+@entry
 def answer_from(
     workspace: Workspace, grid: Grid, row: int, refine: bool, cursor: PieceCursor
 ) -> None:

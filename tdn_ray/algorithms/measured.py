@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from tdn_ray.algorithms.algorithm import Algorithm, class_named
+from tdn_ray.algorithms.algorithm import CursorAlgorithm, class_named
 from tdn_ray.algorithms.state import State
 from tdn_ray.kernels.graph.piece_cursor import PieceCursor
 from tdn_ray.measures.detailed import DetailedMeasure
@@ -17,7 +17,7 @@ from tdn_ray.model.arrays import Array
 from tdn_ray.model.pieces import Piece
 
 
-class MeasuredGreedy(Algorithm):
+class MeasuredGreedy(CursorAlgorithm):
     """Runs lazy greedy on the chosen measure, afresh for every answer."""
 
     keeps_repeats = True
@@ -31,7 +31,7 @@ class MeasuredGreedy(Algorithm):
         self._measure.answer_greedily(cursor, self.settings.k, self.workspace.scratch.tally)
 
 
-class Rescored(Algorithm):
+class Rescored(CursorAlgorithm):
     """Runs a baseline that picks seeds its own way, and scores those by the chosen measure.
 
     The baseline shares the graph. It is stopped at each answer, so that the seeds are scored on the
@@ -53,7 +53,7 @@ class Rescored(Algorithm):
         part_ends = cursor.arrivals["born"].searchsorted(answers["step"], "right")
         for index, arrivals in enumerate(np.split(cursor.arrivals, part_ends)):
             due = answers[index : index + 1]  # a view of the part's answer, if it has one
-            outcome = self._baseline.process(Piece(arrivals, due["step"]), due["wanted"])
+            outcome = self._baseline.process(Piece(arrivals, due["step"]))
             tally["oracle_calls"] += outcome.oracle_calls
             tally["traversals"] += outcome.traversals
             if len(outcome.answers):

@@ -27,6 +27,7 @@ class Traits(NamedTuple):
         implementation: its class, as "module:Class", with the module relative to this package.
         summary: one line for --help.
         instances: which SieveADN instances it keeps.
+        policy: the class that manages those instances for a router, if it keeps any.
         expires_edges: whether it can track interactions that expire.
         uses_epsilon: whether --epsilon matters to it.
         has_small_state: whether it can be rebuilt from the live graph and what it exports.
@@ -48,6 +49,7 @@ class Traits(NamedTuple):
     implementation: str
     summary: str = ""
     instances: Instances = Instances.NONE
+    policy: str = ""
     expires_edges: bool = True
     uses_epsilon: bool = False
     has_small_state: bool = True
@@ -74,6 +76,7 @@ ALGORITHMS = {
         ".hist_approx:HistApprox",
         "The paper's HistApprox, and track's default.",
         instances=Instances.HISTOGRAM,
+        policy=".policies.hist:HistApproxPolicy",
         uses_epsilon=True,
         heavier_work="give it more to do, with longer lifetimes or larger steps",
     ),
@@ -81,6 +84,7 @@ ALGORITHMS = {
         ".basic_reduction:BasicReduction",
         "The paper's BasicReduction. It is slow, and splits evenly.",
         instances=Instances.EACH_LIFETIME,
+        policy=".policies.basic:BasicReductionPolicy",
         uses_epsilon=True,
         skips_ahead=True,
     ),
@@ -88,9 +92,10 @@ ALGORITHMS = {
         ".sieve_adn:SieveADN",
         "The paper's SieveADN, for interactions that never expire.",
         instances=Instances.ONE,
+        policy=".policies.sieve:SievePolicy",
         uses_epsilon=True,
         expires_edges=False,
-        heavier_work="use a smaller --epsilon and as many --shards as workers",
+        heavier_work="give it more to do, with a smaller --epsilon or larger steps",
     ),
     "anchored": Traits(
         ".anchored:Anchored",

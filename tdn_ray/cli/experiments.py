@@ -105,7 +105,7 @@ def scale(input: Input, **options: Any) -> None:
         return
     rows_on_ray = rows[1:]  # the first is the run in process
     # There is one projection for each number of shards. It is read from that number's last row.
-    last_row_by_shards = {row["shards"]: row for row in rows_on_ray}
+    last_row_by_shards = {row["series"]: row for row in rows_on_ray}
     for shards, row in last_row_by_shards.items():
         _print_projection(shards, row["projected_speed_up"], row["projection_error"])
 
@@ -120,7 +120,7 @@ def _print_actor_shares(rows: Sequence[Mapping[str, Any]]) -> None:
         print(f"{row['placement']}, workers {row['workers']}, shards {row['shards']}: {shares}")
 
 
-def _print_projection(shards: int, speed_ups: dict[Any, float], error: float | None) -> None:
+def _print_projection(shards: int | str, speed_ups: dict[Any, float], error: float | None) -> None:
     """Print the speed-ups that are forecast by number of cores, or say why there are none.
 
     `error` is the largest share by which the forecast missed a run that checked it. It is None if

@@ -10,7 +10,7 @@ from functools import partial
 from numbers import Real
 
 from tdn_ray.algorithms.registry import Instances
-from tdn_ray.algorithms.settings import MOST_THRESHOLDS, Settings, least_shards
+from tdn_ray.algorithms.settings import MOST_THRESHOLDS, Settings, least_shards, threshold_count
 from tdn_ray.model.options import check_choice, check_whole, option
 from tdn_ray.system.notices import SettingsError
 
@@ -40,7 +40,12 @@ class Execution(ClusterAddress):
         "Processes that share the work, on Ray. 0 is none, and auto starts them if that pays.",
         "N",
     )
-    shards: int = parallel_option(1, "Threshold shards for each instance.", "S")
+    shards: int | None = parallel_option(
+        None,
+        "Threshold shards for each instance.",
+        "S",
+        default_in_words="1; for sieve, one for each worker",
+    )
     placement: str = parallel_option(
         AUTO,
         "packed spreads instances over the workers; replicated gives each worker all of them; "
@@ -50,7 +55,8 @@ class Execution(ClusterAddress):
     )
 
     def __post_init__(self) -> None:
-        self.shards = check_whole("--shards", self.shards, 1, MOST_THRESHOLDS)
+        if self.shards is not None:
+            self.shards = check_whole("--shards", self.shards, 1, MOST_THRESHOLDS)
         self._settle_wait()
         check_choice("placement", self.placement, PLACEMENTS)
         self._settle_workers()
@@ -64,7 +70,15 @@ class Execution(ClusterAddress):
         """Return an instance's number of shards: `shards`, or more if its thresholds need more."""
         if settings.traits.instances is Instances.NONE:
             return 1
-        return max(self.shards, least_shards(settings.k, settings.epsilon))
+        shards = self.shards or 1
+        if self.has_shard_for_each_worker(settings):  # as long as each has a threshold
+            shards = min(self.worker_count, threshold_count(settings.k, settings.epsilon))
+        return max(shards, least_shards(settings.k, settings.epsilon))
+
+    def has_shard_for_each_worker(self, settings: Settings) -> bool:
+        """Whether shards follow the workers, as they do if there is nothing else to share out."""
+        has_one_instance = settings.traits.instances is Instances.ONE
+        return self.shards is None and has_one_instance and self.placement != "replicated"
 
     def describe_place(self, settings: Settings) -> str:
         """Say where the work is done."""

@@ -22,9 +22,6 @@ from tdn_ray.model.arrays import Array
 from tdn_ray.model.constants import FOREVER
 from tdn_ray.model.pieces import ARRIVAL, Outcome, Piece, edge_layout
 
-# A piece to compile with. An edge from node 0 to node 1 arrives in step 1, which has an answer.
-ONE_EDGE = Piece(np.array([(1, FOREVER, 0, 1)], ARRIVAL), np.array([1]))
-
 
 class GraphQuestions(ABC):
     """What an engine with one graph can be asked. Nodes are given by their label ids."""
@@ -98,11 +95,13 @@ def all_shards(settings: Settings, execution: Execution) -> ShardAssignment:
     return ShardAssignment(shards, tuple(range(shards)))
 
 
-def one_edge_for(settings: Settings) -> Array:
-    """Return the edge of `ONE_EDGE`, with any further fields that the measure needs."""
+def one_edge_piece(settings: Settings, step: int = 1) -> Piece:
+    """Return a piece to compile with. An edge from node 0 to node 1 arrives, and gets an answer."""
     edge = np.zeros(1, edge_layout(ARRIVAL, settings.measure.needs_details))
-    edge[list(ARRIVAL.names or ())] = ONE_EDGE.arrivals
-    return edge
+    edge["born"] = step
+    edge["expiry"] = FOREVER
+    edge["target"] = 1
+    return Piece(edge, answer_steps=np.array([step]))
 
 
 @cache
@@ -119,6 +118,6 @@ def compile_kernels(kernels: KernelSet, may_restore: bool = True) -> None:
         compile_row_kernels(kernels, may_restore)
         return
     host = GraphHost(settings, Execution(), BEGINNING)
-    host.process(ONE_EDGE._replace(arrivals=one_edge_for(settings)))
+    host.process(one_edge_piece(settings))
     if may_restore:
         GraphHost(settings, Execution(), host.snapshot())  # made only for the kernels that it uses

@@ -67,7 +67,9 @@ class Sweep(ClusterAddress):
     """The ways of running on Ray that `scale` tries."""
 
     workers: str | int | Iterable[int] = parallel_option("1,2", "Worker counts to try.", "N,N")
-    shards: str | int | Iterable[int] = parallel_option("1", "Shard counts to try.", "S,S")
+    shards: str | int | Iterable[int] | None = parallel_option(
+        None, "Shard counts to try.", "S,S", default_in_words="1; for sieve, one for each worker"
+    )
     placement: str | Iterable[str] = parallel_option(AUTO, "Placements to try.", "A,B")
     forecast: bool = parallel_option(
         False, "Also project the speed-up to 256 cores. This adds runs on 2, 4 and 8 workers."
@@ -77,7 +79,8 @@ class Sweep(ClusterAddress):
         """Return each combination of shards, placement and workers to try."""
         worker_counts = sorted(_counts(self.workers, "--workers"))
         executions = []
-        for shards, placement in product(_counts(self.shards, "--shards"), self._placements()):
+        shard_counts = [None] if self.shards is None else _counts(self.shards, "--shards")
+        for shards, placement in product(shard_counts, self._placements()):
             # A dedicated run picks its own number of actors, so one is enough.
             for workers in [1] if placement == "dedicated" else worker_counts:
                 execution = Execution(

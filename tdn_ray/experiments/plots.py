@@ -17,7 +17,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from tdn_ray.algorithms.registry import ALGORITHMS
-from tdn_ray.experiments.scaling import Projection, Timing
+from tdn_ray.experiments.scaling import Projection, Series, Timing
 from tdn_ray.experiments.trials import Trial
 from tdn_ray.sinks.files.writing import writing_whole
 
@@ -132,7 +132,7 @@ def _short_number(value: float) -> str:
 
 
 def plot_scaling(
-    title: str, timings: list[Timing], projections: dict[int, Projection], path: Path
+    title: str, timings: list[Timing], projections: dict[Series, Projection], path: Path
 ) -> None:
     """Plot speed-up and efficiency against workers, and where each run's time went.
 
@@ -141,11 +141,11 @@ def plot_scaling(
     """
     figure, panels = new_figure(title, rows=1, columns=3)
     speed_up_panel, efficiency_panel, time_parts_panel = panels
-    on_ray = sorted(timings[1:], key=lambda run: (run.shards, run.placement, run.workers))
-    shard_counts = sorted({run.shards for run in on_ray})
-    colours = dict(zip(shard_counts, cycle(_SHARD_COLOURS)))
+    on_ray = sorted(timings[1:], key=lambda run: (str(run.series), run.placement, run.workers))
+    all_series = dict.fromkeys(run.series for run in on_ray)
+    colours = dict(zip(all_series, cycle(_SHARD_COLOURS)))
 
-    for (shards, _), runs in groupby(on_ray, lambda run: (run.shards, run.placement)):
+    for (shards, _), runs in groupby(on_ray, lambda run: (run.series, run.placement)):
         _plot_measured(speed_up_panel, efficiency_panel, list(runs), colours[shards])
     for shards, projection in projections.items():
         if projection.speed_ups:  # it has none unless it passed a check against real runs
@@ -161,7 +161,7 @@ def _plot_measured(
     speed_up_panel: Axes, efficiency_panel: Axes, runs: list[Timing], colour: str
 ) -> None:
     """Draw a line in each panel, through runs that differ only in their workers."""
-    shards = runs[0].shards
+    shards = runs[0].series
     placement = runs[0].placement
     style: dict[str, Any] = {
         "color": colour,
@@ -174,7 +174,11 @@ def _plot_measured(
 
 
 def _plot_projected(
-    speed_up_panel: Axes, efficiency_panel: Axes, shards: int, projection: Projection, colour: str
+    speed_up_panel: Axes,
+    efficiency_panel: Axes,
+    shards: Series,
+    projection: Projection,
+    colour: str,
 ) -> None:
     """Draw a dotted line in each panel, in a band that is as wide as the projection's error."""
     error = projection.error

@@ -15,7 +15,7 @@ import time
 from collections.abc import Callable, Iterable
 from contextlib import closing
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple, cast
+from typing import NamedTuple, TypeAlias, cast
 
 import numpy as np
 
@@ -33,6 +33,10 @@ PROJECTED_CORES = (4, 8, 16, 32, 64, 128, 256)
 MODEL_WORKERS = 2
 CHECK_WORKERS = (4, 8)
 LARGEST_ERROR = 0.25  # of a projection that is shown
+
+# Names the runs that share a line in a plot, and a projection. It is their number of shards, or
+# else words.
+Series: TypeAlias = int | str
 
 
 @dataclass
@@ -56,6 +60,7 @@ class Timing:
         repeated_work: all processor time over that in process, less 1.
         model_error: the model's relative error for this run, if the run was a check on the model.
         actor_shares: each actor's share of the shard actors' processor time.
+        series: the same as `shards`, unless those follow the number of workers.
     """
 
     workers: int
@@ -74,6 +79,7 @@ class Timing:
     repeated_work: float = 0.0
     model_error: float | None = None
     actor_shares: list[float] = field(default_factory=list)
+    series: Series = 1
 
 
 class Measurement(NamedTuple):
@@ -133,6 +139,7 @@ def measure_run(
             transfer=0,
             answers_digest=digest.hexdigest(),
             processor_seconds=driver_cpu,
+            series=series_of(settings, execution),
         )
         if not engine:
             return Measurement(timing, driver_cpu, Workload())
@@ -142,6 +149,12 @@ def measure_run(
             return Measurement(timing, driver_cpu, work)
         round_trip, call_cpu = engine.time_calls()
         return Measurement(timing, driver_cpu, work, round_trip, call_cpu)
+
+
+def series_of(settings: Settings, execution: Execution) -> Series:
+    if execution.has_shard_for_each_worker(settings):
+        return "one for each worker"
+    return execution.shard_count(settings)
 
 
 def _driver_cpu_so_far(engine: EngineOnRay | None) -> float:

@@ -18,9 +18,11 @@ from tdn_ray.experiments.scaling import (
     MODEL_WORKERS,
     Measurement,
     Projection,
+    Series,
     Timing,
     measure_run,
     project,
+    series_of,
 )
 from tdn_ray.model.options import as_path
 from tdn_ray.sinks.files.paths import paths_reading
@@ -71,11 +73,11 @@ def _check_executions(executions: list[Execution], settings: Settings, cores: in
         )
 
 
-def _row(timing: Timing, projections: dict[int, Projection]) -> dict[str, Any]:
+def _row(timing: Timing, projections: dict[Series, Projection]) -> dict[str, Any]:
     """Return a run's timing, with any projection for its shards if it ran on Ray."""
     row = asdict(timing) | {"projected_speed_up": None, "projection_error": None}
     if timing.workers:
-        projection = projections.get(timing.shards, _NO_PROJECTION)
+        projection = projections.get(timing.series, _NO_PROJECTION)
         row["projected_speed_up"] = dict(projection.speed_ups)
         row["projection_error"] = projection.error
     return row
@@ -104,7 +106,7 @@ class _Runs:
     def run_with(self, execution: Execution) -> Measurement:
         """Return the run with this execution, and make it first if need be."""
         actors = actors_at_start(self._settings, execution)
-        key = (actors, execution.shards, execution.placement)
+        key = (actors, execution.shard_count(self._settings), execution.placement)
         if key not in self._made:
             check_machine(self._settings, execution)
             run = self._measure(execution)
@@ -114,24 +116,26 @@ class _Runs:
             self._made[key] = run
         return self._made[key]
 
-    def projections(self, executions: list[Execution]) -> dict[int, Projection]:
-        """Return a projection for each shard count, from the first execution with that count."""
+    def projections(self, executions: list[Execution]) -> dict[Series, Projection]:
+        """Return a projection for each series, from the first execution in that series."""
         projections = {}
         for execution in executions:
-            shards = execution.shard_count(self._settings)
-            if shards not in projections:
-                projections[shards] = self._projection(execution)
+            series = series_of(self._settings, execution)
+            if series not in projections:
+                projections[series] = self._projection(execution)
         return projections
 
-    def results(self, timings: list[Timing], projections: dict[int, Projection]) -> dict[str, Any]:
+    def results(
+        self, timings: list[Timing], projections: dict[Series, Projection]
+    ) -> dict[str, Any]:
         """Return the contents of scale.json."""
         return {
             "settings": self._settings.as_options() | self._settings.node_lists.summary(),
             "cores": self._cores,
             "answers_agree": True,  # `run_with` raises for any run whose answers differ
             "measured": [asdict(timing) for timing in timings],
-            "projected_speed_up": {shards: each.speed_ups for shards, each in projections.items()},
-            "projection_error": {shards: each.error for shards, each in projections.items()},
+            "projected_speed_up": {series: each.speed_ups for series, each in projections.items()},
+            "projection_error": {series: each.error for series, each in projections.items()},
             "projection_checks": [asdict(run.timing) for run in self._checks],
         }
 

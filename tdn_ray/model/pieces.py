@@ -52,7 +52,6 @@ ANSWER = fields(
     live_nodes=np.int64,
     live_edges=np.int64,
     oracle_calls=np.int64,  # since the start of the piece
-    wanted=np.bool_,  # false where another actor gives this answer
     is_ranked=np.bool_,  # it comes with each seed's own figures
 )
 # A seed in a ranking. Its figures are those of a `RankedSeed`.
@@ -69,7 +68,6 @@ _BLANK_ANSWER = np.zeros(1, ANSWER)
 _BLANK_ANSWER["score"] = NONE
 _BLANK_ANSWER["threshold"] = NONE
 _BLANK_ANSWER["upper_bound"] = FOREVER
-_BLANK_ANSWER["wanted"] = True
 
 
 class Figures(NamedTuple):
@@ -183,7 +181,7 @@ NO_OUTCOME = Outcome(
 
 
 def blank_answers(steps: Array) -> Array:
-    """Return an ANSWER for each step, which is wanted and has no seeds yet."""
+    """Return an ANSWER for each step, with no seeds yet."""
     answers = _BLANK_ANSWER.repeat(len(steps))
     answers["step"] = steps
     return answers

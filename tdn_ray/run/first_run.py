@@ -11,7 +11,7 @@ from contextlib import ExitStack
 import numpy as np
 
 from tdn_ray.algorithms.settings import KernelSet, Settings
-from tdn_ray.engines.graph_host import compile_kernels, one_edge_for
+from tdn_ray.engines.graph_host import compile_kernels, one_edge_piece
 from tdn_ray.engines.snapshots import measure_on, store_for
 from tdn_ray.kernels.compiler import cache
 from tdn_ray.kernels.compiler.jit import compile_ahead, progress
@@ -79,7 +79,7 @@ def _compile_other_kernels(pickled_kernels: str) -> None:
     """
     kernels: KernelSet = pickle.loads(bytes.fromhex(pickled_kernels))
     settings = kernels.simplest_settings()
-    edge = one_edge_for(settings)
+    edge = one_edge_piece(settings).arrivals
     ids = np.arange(2, dtype=np.int32)
     graph = GraphSnapshot(1, ids, edge)
     if not settings.is_mean_greedy:

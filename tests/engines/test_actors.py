@@ -3,12 +3,13 @@
 import numpy as np
 import pytest
 
-from tdn_ray.algorithms.registry import ALGORITHMS
-from tdn_ray.engines.ray.actors.pool import ActorBudget, ActorPool, TaskResult
+from tdn_ray.algorithms.routing.balancer import Balancer
+from tdn_ray.algorithms.settings import Settings
+from tdn_ray.engines.ray.actors.pool import ActorBudget, ActorPool
 from tdn_ray.engines.ray.actors.protocol import OutOfStepError
 from tdn_ray.engines.ray.actors.shard_actor import ShardActor
-from tdn_ray.engines.ray.instances.balancer import Balancer
 from tdn_ray.engines.ray.plans.choice import plan_class_for
+from tdn_ray.model.tasks import TaskResult
 
 
 class InProcessCalls:
@@ -67,14 +68,16 @@ def test_an_actor_refuses_a_call_twice():
         ("sieve", "packed", "ShardedPlan"),
         ("sieve", "dedicated", "ShardedPlan"),
         ("sieve", "replicated", "ReplicatedPlan"),
-        ("basic", "dedicated", "DedicatedPlan"),
+        ("basic", "dedicated", "CoordinatedPlan"),
+        ("basic", "packed", "CoordinatedPlan"),
+        ("basic", "auto", "SkippingPlan"),
         ("basic", "replicated", "SkippingPlan"),
         ("greedy", "packed", "SkippingPlan"),
     ],
 )
 def test_the_choice_of_plan(algorithm, placement, plan):
     """All plans give the same answers, so those cannot show a wrong choice."""
-    assert plan_class_for(ALGORITHMS[algorithm], placement).__name__ == plan
+    assert plan_class_for(Settings(algorithm=algorithm), placement).__name__ == plan
 
 
 def planned_moves(seconds_by_index, balancer=None):

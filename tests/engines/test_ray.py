@@ -6,7 +6,7 @@ import pytest
 from support import shapes
 from support.actors import ask_workers, shards_under_coordinator
 from support.inside import engine_of
-from support.streams import in_one_run, random_stream, settings_for
+from support.streams import as_input, in_one_run, random_stream, settings_for
 
 from tdn_ray import Tracker
 from tdn_ray.algorithms.registry import ALGORITHMS, Instances
@@ -52,7 +52,7 @@ def shards_held(engine, algorithm):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("algorithm", SHARDED_ALGORITHMS)
+@pytest.mark.parametrize("algorithm", ["sieve", "hist"])
 def test_dedicated_gives_each_shard_of_each_instance_a_process(algorithm):
     settings, stream = settings_for(algorithm, random_stream(1, 25, longest=3, widest=8), 3)
     with (
@@ -72,6 +72,24 @@ def test_dedicated_gives_each_shard_of_each_instance_a_process(algorithm):
             most_shards = max(most_shards, len(shards))
     most_instances = 1 if algorithm == "sieve" else 3
     assert most_shards == 2 * most_instances
+
+
+@pytest.mark.slow
+def test_dedicated_basic_builds_each_shard_of_each_instance_in_a_process_of_its_own():
+    stream = random_stream(1, 25, longest=3, widest=8)
+    settings, stream = settings_for("basic", stream, 3)
+    with Tracker(k=2, **settings, placement="dedicated", shards=2) as tracker:
+        assert list(tracker.run(as_input(stream))) == in_one_run("basic", stream, k=2)
+        rows_used = ask_workers(engine_of(tracker), lambda actor: len(actor.host._free_rows))
+    assert rows_used == [1] * 6
+
+
+def test_sieve_has_a_shard_for_each_worker():
+    stream = random_stream(3)
+    settings, stream = settings_for("sieve", stream)
+    with Tracker(k=3, **settings, workers=3) as tracker:
+        assert list(tracker.run(as_input(stream))) == in_one_run("sieve", stream, k=3)
+        assert shards_held(engine_of(tracker), "sieve") == [(0,), (1,), (2,)]
 
 
 def test_dedicated_hist_starts_actors_in_mid_piece():

@@ -68,7 +68,7 @@ def rooms_in(engine, has_coordinator):
     if not has_coordinator:
         return rooms + ask_workers(engine, lambda actor: actor.host.store.node_room)
     rooms += ask_workers(engine, lambda actor: actor.host._store.node_room)
-    rooms.append(ask_coordinator(engine, lambda actor: actor._router._store.node_room))
+    rooms.append(ask_coordinator(engine, lambda actor: actor._router._router._store.node_room))
     return rooms
 
 
@@ -108,7 +108,8 @@ def replace_balancing(engine, plan):
     """
 
     def replace(coordinator):
-        coordinator._router._balancer.plan = lambda *arguments: plan(coordinator, *arguments)
+        balancer = coordinator._router._router._placer.balancer
+        balancer.plan = lambda *arguments: plan(coordinator, *arguments)
 
     ask_coordinator(engine, replace)
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from tdn_ray.algorithms.algorithm import Algorithm
 from tdn_ray.algorithms.state import Nodes
-from tdn_ray.kernels.graph.piece_cursor import next_wanted_answer
+from tdn_ray.kernels.graph.piece_cursor import next_answer
 from tdn_ray.kernels.sieve.scoring import answer_with, list_nodes
 from tdn_ray.model.constants import NONE
 
@@ -17,7 +17,7 @@ class Sticky(Algorithm):
 
     def _run(self, cursor):
         updater, scratch = self.workspace.updater, self.workspace.scratch
-        while next_wanted_answer(updater, cursor, 0) != NONE:
+        while next_answer(updater, cursor, 0) != NONE:
             nodes = scratch.found[: list_nodes(updater.graph, scratch, scratch.found)]
             live = self.store.ids_of(nodes).tolist()
             kept = [seed for seed in self._seeds if seed in live]

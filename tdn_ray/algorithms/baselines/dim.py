@@ -16,7 +16,7 @@ import math
 
 import numpy as np
 
-from tdn_ray.algorithms.algorithm import Algorithm
+from tdn_ray.algorithms.algorithm import CursorAlgorithm
 from tdn_ray.algorithms.baselines.sketches import (
     Index,
     add_sketches,
@@ -50,7 +50,7 @@ BETA = 32  # the beta in the index's total weight
 _SPARE_SKETCHES = 3  # room beyond the wanted weight, in sketches that hold every node
 
 
-class DIM(Algorithm):
+class DIM(CursorAlgorithm):
     """Keeps an index of sketches up to date, and covers it greedily for each answer."""
 
     keeps_repeats = True

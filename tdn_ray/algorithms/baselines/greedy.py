@@ -3,17 +3,16 @@
 It keeps at least (1 - 1/e) of the optimum, and does no work between answers.
 
 A *piece* is the edges of some whole steps, and to *play* it is to apply those steps to the graph.
-An answer is *wanted* if this process is to choose its seeds. A node's *gain* is what it would add
-to the spread of the seeds so far.
+A node's *gain* is what it would add to the spread of the seeds so far.
 """
 
 from collections.abc import Callable
 
 import numpy as np
 
-from tdn_ray.algorithms.algorithm import Algorithm, Replayable
+from tdn_ray.algorithms.algorithm import CursorAlgorithm, Replayable
 from tdn_ray.kernels.compiler.jit import bind, entry
-from tdn_ray.kernels.graph.piece_cursor import PieceCursor, next_wanted_answer
+from tdn_ray.kernels.graph.piece_cursor import PieceCursor, next_answer
 from tdn_ray.kernels.sieve.greedy import answer_greedily
 from tdn_ray.kernels.sieve.state import sieve_at
 from tdn_ray.kernels.sieve.workspace import Workspace
@@ -24,11 +23,11 @@ from tdn_ray.model.constants import NONE
 
 @entry
 def _track(workspace: Workspace, gains: Array, cursor: PieceCursor) -> None:
-    """Play the piece, and run greedy at each wanted answer."""
+    """Play the piece, and run greedy at each answer."""
     updater = workspace.updater
     scratch = workspace.scratch
     sieve = sieve_at(workspace.pool, 0)
-    while next_wanted_answer(updater, cursor, scratch.tally.oracle_calls) != NONE:
+    while next_answer(updater, cursor, scratch.tally.oracle_calls) != NONE:
         answer_greedily(updater.graph, sieve, scratch, gains, cursor)
 
 
@@ -48,7 +47,7 @@ class Greedy(Replayable):
         _track(self.workspace, _room_for_gains(cursor), cursor)
 
 
-class GreedyAfterIncluded(Algorithm):
+class GreedyAfterIncluded(CursorAlgorithm):
     """Runs greedy for a user who has some seeds already, with --include.
 
     The kernel that `Greedy` uses can only start from no seeds, so this class lets `Reach` choose.
@@ -57,6 +56,6 @@ class GreedyAfterIncluded(Algorithm):
     def _run(self, cursor: PieceCursor) -> None:
         scratch = self.workspace.scratch
         tally = scratch.tally
-        while next_wanted_answer(self.store.updater, cursor, int(tally["oracle_calls"])) != NONE:
+        while next_answer(self.store.updater, cursor, int(tally["oracle_calls"])) != NONE:
             if self.store.node_count:  # on an empty graph, the answer is left with no seeds
                 Reach(self.store, scratch).give_answer(cursor, self.settings.k, tally)

@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tdn_ray.algorithms.algorithm import Algorithm
+from tdn_ray.algorithms.algorithm import CursorAlgorithm
 from tdn_ray.kernels import heap
 from tdn_ray.kernels.compiler.by_reference import by_reference
 from tdn_ray.kernels.compiler.intrinsics import bit_length
 from tdn_ray.kernels.compiler.jit import entry, inline, kernel
 from tdn_ray.kernels.graph.adjacency import Graph
-from tdn_ray.kernels.graph.piece_cursor import PieceCursor, next_wanted_answer
+from tdn_ray.kernels.graph.piece_cursor import PieceCursor, next_answer
 from tdn_ray.kernels.rng import below, new_rng, reseed
 from tdn_ray.kernels.sieve.reach import new_stamp
 from tdn_ray.kernels.sieve.scoring import answer_with
@@ -128,10 +128,10 @@ def _nth_candidate(graph: Graph, order: NodeOrder, place: int) -> int:
 
 @entry
 def _track(workspace: Workspace, order: NodeOrder, rng: Record, cursor: PieceCursor) -> None:
-    """Play the piece, and draw seeds at each wanted answer."""
+    """Play the piece, and draw seeds at each answer."""
     graph = workspace.updater.graph
     scratch = workspace.scratch
-    while next_wanted_answer(workspace.updater, cursor, scratch.tally.oracle_calls) != NONE:
+    while next_answer(workspace.updater, cursor, scratch.tally.oracle_calls) != NONE:
         _drop_expired(graph, order)
         _take_arrivals(graph, order)
         reseed(rng, graph.counts.now)  # so that no draw depends on an earlier answer
@@ -162,7 +162,7 @@ def _shuffle_front(scratch: Scratch, rng: Record, size: int, limit: int) -> None
         numbers[position], numbers[drawn] = numbers[drawn], numbers[position]
 
 
-class RandomSeeds(Algorithm):
+class RandomSeeds(CursorAlgorithm):
     """Answers with k live candidates, drawn at random."""
 
     def _run(self, cursor: PieceCursor) -> None:

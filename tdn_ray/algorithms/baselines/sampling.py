@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tdn_ray.algorithms.algorithm import Algorithm
+from tdn_ray.algorithms.algorithm import CursorAlgorithm
 from tdn_ray.algorithms.baselines.sketches import (
     add_sketches,
     count_covered,
@@ -21,7 +21,7 @@ from tdn_ray.algorithms.baselines.sketches import (
 )
 from tdn_ray.algorithms.state import State
 from tdn_ray.kernels.graph.adjacency import Graph
-from tdn_ray.kernels.graph.piece_cursor import PieceCursor, next_wanted_answer
+from tdn_ray.kernels.graph.piece_cursor import PieceCursor, next_answer
 from tdn_ray.kernels.rng import new_rng, reseed
 from tdn_ray.kernels.sieve.scoring import answer_with, keep_candidates, list_nodes
 from tdn_ray.model.arrays import Array
@@ -105,7 +105,7 @@ class Sample:
         return self.node_count * covered_sets / int(self._index.counts["sketches"])
 
 
-class SamplingAlgorithm(Algorithm):
+class SamplingAlgorithm(CursorAlgorithm):
     """An algorithm that chooses each answer's seeds from a new sample."""
 
     keeps_repeats = True
@@ -118,7 +118,7 @@ class SamplingAlgorithm(Algorithm):
         graph = updater.graph
         scratch = self.workspace.scratch
         k = self.settings.k
-        while next_wanted_answer(updater, cursor, oracle_calls=0) != NONE:
+        while next_answer(updater, cursor, oracle_calls=0) != NONE:
             node_count = list_nodes(graph, scratch, scratch.found)
             nodes = scratch.found[:node_count]
             if graph.counts["candidates"] <= k:  # there is no choice to make: all become seeds

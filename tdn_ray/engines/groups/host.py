@@ -21,7 +21,7 @@ from tdn_ray.algorithms.settings import KernelSet, Settings
 from tdn_ray.engines.capacity import check_room_for_groups
 from tdn_ray.engines.engine import Host
 from tdn_ray.engines.execution import Execution
-from tdn_ray.engines.graph_host import all_shards, compile_kernels, one_edge_for
+from tdn_ray.engines.graph_host import all_shards, compile_kernels, one_edge_piece
 from tdn_ray.engines.groups.group_log import GroupLog
 from tdn_ray.engines.groups.packing import GroupsSnapshot, pack_groups
 from tdn_ray.engines.groups.small_groups import SmallGroups
@@ -333,7 +333,9 @@ def compile_group_kernels(kernels: KernelSet, may_restore: bool = True) -> None:
     piece = GroupPiece(
         names=labels[:1],
         groups=np.zeros(1, np.int32),
-        edges=LabelledEdges(labels[:1], labels[1:], one_edge_for(settings), no_attributes),
+        edges=LabelledEdges(
+            labels[:1], labels[1:], one_edge_piece(settings).arrivals, no_attributes
+        ),
         answer_steps=np.array([1]),
         last_step=1,
     )

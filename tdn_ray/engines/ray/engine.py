@@ -41,6 +41,7 @@ from tdn_ray.system.notices import log
 
 # Dedicated placement may have far more actors than cores, so the CPUs given to Ray are capped.
 _MOST_DEDICATED_CPUS = 8
+_LEAST_ROUNDS = 4  # answers for each actor in a piece that they share, to even out their costs
 _MOST_TAPERING = 8  # how many times smaller than usual the last pieces may be
 
 
@@ -70,7 +71,7 @@ class RayEngine(
         cpus = actors_at_start(settings, execution)  # for Ray, if we start it ourselves
         if execution.placement == "dedicated":
             cpus = min(cpus, _MOST_DEDICATED_CPUS)
-        if plan_class_for(settings.traits, self._placement).has_coordinator:
+        if plan_class_for(settings, self._placement).has_coordinator:
             cpus += 1  # the coordinator is one more actor
         super().__init__(settings, execution, snapshot, is_flexible, cpus)
 
@@ -89,6 +90,9 @@ class RayEngine(
     def demand(self) -> Demand | None:
         if len(self._in_flight) >= self._most_in_flight:
             return None
+        if self._answers_at_once:
+            rounds = max(self._sizer.size // self._answers_at_once, _LEAST_ROUNDS)
+            return Demand(most=self.largest_piece, most_answers=rounds * self._answers_at_once)
 
         size = self._sizer.size
         least = self._state_planner.least_piece  # a smaller piece would be mostly overhead
@@ -110,10 +114,7 @@ class RayEngine(
         self._history.forget_before(submitted.end)
         if result.state is not None:  # None means that the state is unchanged
             self._state = result.state
-        # If the algorithm skips ahead, size pieces by processor time. By the clock, a wait for a
-        # core would make the pieces smaller, and smaller pieces mean more catching up.
-        seconds = result.costs.total if self._settings.traits.skips_ahead else result.seconds
-        self._sizer.note(submitted.piece.size, seconds)
+        self._note_time(submitted.piece, result)
         self._reconsider_placement(result)
         self._grow_if_possible()
         return result.outcome
@@ -159,6 +160,31 @@ class RayEngine(
     def _piece_seconds(self) -> float:
         """How long a piece should take. It is longer where each piece begins with catching up."""
         return 1.0 if self._settings.traits.skips_ahead else 0.5
+
+    @property
+    def _answers_at_once(self) -> int:
+        """How many answers the actors work on at once, if they share out each piece's. Otherwise 0.
+
+        They then wait for each other at the piece's end. So a piece is sized by its answers, and
+        has the same number of those for each actor.
+        """
+        settings = self._settings
+        has_coordinator = plan_class_for(settings, self._placement).has_coordinator
+        if not (has_coordinator and settings.traits.skips_ahead):
+            return 0
+        execution = self._supervisor.execution
+        return max(1, actors_at_start(settings, execution) // execution.shard_count(settings))
+
+    def _note_time(self, piece: Piece, result: PieceResult) -> None:
+        """Tell the sizer how long a piece took."""
+        if self._answers_at_once:
+            self._sizer.note(len(piece.answer_steps), result.seconds)
+        elif self._settings.traits.skips_ahead:
+            # By the clock, a wait for a core would make the pieces smaller, and smaller pieces mean
+            # more catching up. So go by processor time.
+            self._sizer.note(piece.size, result.costs.total)
+        else:
+            self._sizer.note(piece.size, result.seconds)
 
     def _reconsider_placement(self, result: PieceResult) -> None:
         """Give the chooser a piece's times, and act on any change of placement.
@@ -209,5 +235,5 @@ class RayEngine(
         self._supervisor.pool()  # first, since starting the actors settles how many there are
         execution = replace(self._supervisor.execution, placement=self._placement)
         inputs = PlanInputs(self._supervisor, self._settings, execution, self._history, self._state)
-        plan_class = plan_class_for(self._settings.traits, self._placement)
+        plan_class = plan_class_for(self._settings, self._placement)
         return plan_class(inputs)

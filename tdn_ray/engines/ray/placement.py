@@ -103,7 +103,7 @@ def _first_placement(settings: Settings, execution: Execution) -> str:
     if execution.placement != AUTO:
         return execution.placement
     if settings.traits.instances is not Instances.HISTOGRAM:
-        return "packed"  # only HistApprox is ever moved to another placement
+        return AUTO  # which leaves the choice to `plan_class_for`
     has_heavy_steps = settings.batch is not None and settings.batch >= _HEAVY_BATCH
     if has_heavy_steps and execution.worker_count > 1:
         return "packed"

@@ -8,13 +8,14 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any, Concatenate
 
-from tdn_ray.engines.ray.actors.pool import ActorPool, TaskResult
+from tdn_ray.engines.ray.actors.pool import ActorPool
 from tdn_ray.engines.ray.runtime.calls import RayCalls, Ref
 from tdn_ray.kernels.cascade.log_store import Share
 from tdn_ray.kernels.cascade.rows import RowPiece
 from tdn_ray.measures.mean.holder import PartHolder
 from tdn_ray.measures.mean.team import Arguments, Parcel, Team, Value
 from tdn_ray.model.arrays import Array
+from tdn_ray.model.tasks import TaskResult
 
 # A larger array goes in the object store, once. A smaller one is quicker to send in each call.
 _MOST_BYTES_IN_A_CALL = 1 << 16

@@ -4,7 +4,7 @@ A *piece* is the edges of some whole steps, with the steps at which answers are 
 
 An answer is *due* when the graph stands at its step. The algorithm then fills in its seeds and
 their spread, and *closes* it. That adds the figures that every answer has, and moves on to the
-next. An answer that is not *wanted* gets its seeds from another actor, and is only closed here.
+next.
 
 A *ranking* gives each seed's own figures, such as its reach. *Oracle calls* are the gains and
 spreads that the algorithm has evaluated so far in the piece.
@@ -27,7 +27,7 @@ from tdn_ray.model.pieces import RANKED, Piece, blank_answers, for_kernels
 UPCOMING = fields(
     arrival=np.int64,  # the index of the first arrival that has not been played
     answer=np.int64,  # the index of the first answer that has not been closed
-    is_answer_open=np.bool_,  # whether `next_wanted_answer` has handed that answer out
+    is_answer_open=np.bool_,  # whether `next_answer` has handed that answer out
 )
 _NO_RANKINGS = np.empty((0, 0), RANKED)
 _NO_SEARCH = new_search(0)
@@ -63,16 +63,15 @@ def new_cursor(piece: Piece, most_seeds: int, node_room: int = 0) -> PieceCursor
 
 
 def parts_up_to_answers(cursor: PieceCursor) -> Iterator[PieceCursor]:
-    """Yield cursors for the parts of a piece, of which each but the last ends at a wanted answer.
+    """Yield cursors for the parts of a piece, of which each but the last ends at an answer.
 
     The cursors write into the whole piece's arrays.
     """
-    wanted_rows = np.flatnonzero(cursor.answers["wanted"])
-    wanted_steps = cursor.answers["step"][wanted_rows]
-    # Cut the arrivals after each wanted answer's step, and the answers after its row.
-    arrival_ends = cursor.arrivals["born"].searchsorted(wanted_steps, "right")
+    # Cut the arrivals after each answer's step, and the answers after its row.
+    arrival_ends = cursor.arrivals["born"].searchsorted(cursor.answers["step"], "right")
     arrival_ranges = pairwise([0, *arrival_ends, len(cursor.arrivals)])
-    answer_ranges = pairwise([0, *(wanted_rows + 1), len(cursor.answers)])
+    answer_count = len(cursor.answers)
+    answer_ranges = pairwise([*range(answer_count + 1), answer_count])
     for arrival_range, answer_range in zip(arrival_ranges, answer_ranges, strict=True):
         rows = slice(*answer_range)
         yield PieceCursor(
@@ -172,8 +171,8 @@ def rank_answer(updater: GraphUpdater, cursor: PieceCursor) -> None:
 
 
 @entry
-def next_wanted_answer(updater: GraphUpdater, cursor: PieceCursor, oracle_calls: int) -> int:
-    """Close the answer last returned, play on to the next wanted one, and return its index.
+def next_answer(updater: GraphUpdater, cursor: PieceCursor, oracle_calls: int) -> int:
+    """Close the answer last returned, play on to the next one, and return its index.
 
     Return NONE once the whole piece is played. This is for algorithms that work only at answers.
     """
@@ -183,10 +182,7 @@ def next_wanted_answer(updater: GraphUpdater, cursor: PieceCursor, oracle_calls:
     while next_step(cursor) != FOREVER:
         play_until(updater, cursor, next_step(cursor))
         index = due_answer(updater, cursor)
-        if index == NONE:  # the step has arrivals, but no answer
-            continue
-        if cursor.answers[index].wanted:
+        if index != NONE:  # otherwise the step has arrivals, but no answer
             cursor.upcoming.is_answer_open = True
             return index
-        close_answer(updater, cursor, oracle_calls)
     return NONE

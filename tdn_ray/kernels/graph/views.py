@@ -26,7 +26,7 @@ def earliest_birth(graph: Graph, until: int) -> int:
 
 
 @kernel
-def _log_position(graph: Graph, born: int) -> int:
+def log_position(graph: Graph, born: int) -> int:
     """Return where the edges born at this step or later begin in the log."""
     # Go back from the end in strides that double, so that a recent step is found quickly.
     high = graph.counts.logged
@@ -48,7 +48,7 @@ def _log_position(graph: Graph, born: int) -> int:
 @inline
 def listing_cost(graph: Graph, until: int) -> int:
     """Return how many edges must be looked at to list those that live until this step."""
-    first_recent = _log_position(graph, earliest_birth(graph, until))
+    first_recent = log_position(graph, earliest_birth(graph, until))
     return min(graph.counts.logged - first_recent, graph.counts.edges)
 
 

@@ -10,7 +10,7 @@ import math
 
 from tdn_ray.kernels.compiler.jit import entry, inline
 from tdn_ray.kernels.graph.adjacency import Graph, GraphUpdater
-from tdn_ray.kernels.graph.piece_cursor import PieceCursor, next_wanted_answer
+from tdn_ray.kernels.graph.piece_cursor import PieceCursor, next_answer
 from tdn_ray.kernels.measures.objective import (
     Objective,
     Sorter,
@@ -44,12 +44,12 @@ def answer_greedily(
     ranked: Array,
     tally: Record,
 ) -> None:
-    """Play a piece, and give each wanted answer by greedy.
+    """Play a piece, and give each answer by greedy.
 
     `details` has each edge's chance and time. The rankings go in `ranked`, with a row for each
     answer. The cursor's own `ranked` must be empty, or the cursor would rank by plain reach.
     """
-    while next_wanted_answer(updater, cursor, tally.oracle_calls) != NONE:
+    while next_answer(updater, cursor, tally.oracle_calls) != NONE:
         index = cursor.upcoming.answer
         load(objective, updater.graph, details)
         give_answer(objective, shortlist, k, updater.graph, cursor, tally)

@@ -15,7 +15,6 @@ the compiled functions that an actor must load before it can work.
 
 import time
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, Concatenate, Generic, NamedTuple, TypeVar
 
@@ -27,6 +26,7 @@ from tdn_ray.engines.ray.actors.shard_actor import ShardActor
 from tdn_ray.engines.ray.runtime.calls import ActorHandle, Arguments, RayCalls, Ref, Value
 from tdn_ray.engines.ray.runtime.cluster import check_version, new_start_timer
 from tdn_ray.engines.ray.runtime.waiting import Heartbeat, results_of
+from tdn_ray.model.tasks import TaskResult
 from tdn_ray.system.machine import usable_cores
 
 # Actors that hold no whole CPU start this many at a time, or one for each core if that is more.
@@ -45,19 +45,6 @@ class ActorBudget(NamedTuple):
     cpus_each: float
     most_actors: int
     avoided_nodes: tuple[str, ...] = ()  # machines that are silent, but that Ray thinks alive
-
-
-@dataclass(eq=False, repr=False)
-class TaskResult(Generic[Value]):
-    """A task's result and cost, which are filled in when its call is received."""
-
-    method: str = ""  # the name under which its cost is counted
-    # Whether another actor could have had the task. The times of such tasks are used to project
-    # the run's time for other numbers of actors.
-    is_movable: bool = False
-    seconds: float = 0.0
-    cpu_seconds: float = 0.0
-    value: Value = field(init=False)
 
 
 class Call(NamedTuple):
@@ -236,6 +223,7 @@ class ActorPool:
         workload = self.workload
         for result, timed_value in zip(call.results, reply.values, strict=True):
             result.value, result.seconds, result.cpu_seconds = timed_value
+            result.is_done = True
             if result.method != _SET_UP:
                 workload.task_cpu[result.method] += result.cpu_seconds
                 workload.actor_busy += result.seconds
@@ -252,7 +240,7 @@ class ActorPool:
             total_cpu = sum(result.cpu_seconds for result in results)
             self.workload.add_even_barrier(total_cpu, busiest_cpu)
         else:
-            movable_cpu = [result.cpu_seconds for result in results if result.is_movable]
+            movable_cpu = [result.cpu_seconds for result in results if result.shard_key]
             self.workload.add_barrier(movable_cpu, busiest_cpu)
 
     def _launch_some(self, missing: int) -> None:

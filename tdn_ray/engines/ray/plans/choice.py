@@ -8,23 +8,23 @@ To add a placement, write its plan in this folder and choose it here. Its name g
 `engines/execution.py`, and the number of its actors in `engines/capacity.py`.
 """
 
-from tdn_ray.algorithms.registry import Instances, Traits
+from tdn_ray.algorithms.registry import Instances
+from tdn_ray.algorithms.settings import Settings
 from tdn_ray.engines.ray.plans.coordinated import CoordinatedPlan
-from tdn_ray.engines.ray.plans.dedicated import DedicatedPlan
 from tdn_ray.engines.ray.plans.plan import GraphPlan
 from tdn_ray.engines.ray.plans.replicated import ReplicatedPlan
 from tdn_ray.engines.ray.plans.sharded import ShardedPlan
 from tdn_ray.engines.ray.plans.skipping import SkippingPlan
 
 
-def plan_class_for(traits: Traits, placement: str) -> type[GraphPlan]:
-    """Return the plan for an algorithm. The placement is packed, replicated or dedicated."""
+def plan_class_for(settings: Settings, placement: str) -> type[GraphPlan]:
+    """Return the plan for an algorithm. Under the placement auto, that is the quickest."""
+    traits = settings.traits
+    spreads_instances = placement in ("packed", "dedicated")
+    if spreads_instances and traits.instances in (Instances.EACH_LIFETIME, Instances.HISTOGRAM):
+        return CoordinatedPlan
     if traits.skips_ahead:
-        return DedicatedPlan if placement == "dedicated" else SkippingPlan
-    if placement == "replicated":
-        return ReplicatedPlan
-    if traits.instances is Instances.HISTOGRAM:
-        return CoordinatedPlan  # HistApprox's instances depend on each other at every step
-    if traits.instances is Instances.ONE:
+        return SkippingPlan
+    if traits.instances is Instances.ONE and placement != "replicated":
         return ShardedPlan  # one instance has only its thresholds to share out
-    return ReplicatedPlan  # the algorithm has no instances to share out
+    return ReplicatedPlan

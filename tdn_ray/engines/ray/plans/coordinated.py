@@ -1,4 +1,4 @@
-"""The coordinated plan, for HistApprox under packed or dedicated placement.
+"""The coordinated plan, for algorithms with instances, under packed or dedicated placement.
 
 A *piece* is the edges of some steps, with the steps at which answers are due. The plan sends every
 piece to one actor, the *coordinator*. The *router* in that actor runs the algorithm, and gives the
@@ -17,11 +17,15 @@ class CoordinatedPlan(GraphPlan):
     depth = 2  # pieces sent at once: the one that the coordinator is working on, and the next
 
     def __init__(self, inputs: PlanInputs) -> None:
-        # Import the router late, so that runs of other algorithms do not load HistApprox's kernels.
-        from tdn_ray.engines.ray.instances.router import HistogramRouter
+        # Import the router late, so that runs of other algorithms do not load the sieve's kernels.
+        from tdn_ray.engines.ray.instance_router import RouterOverActors
 
         self._router = RemoteRouter(
-            inputs.supervisor, HistogramRouter, inputs.settings, inputs.execution, inputs.snapshot()
+            inputs.supervisor,
+            RouterOverActors,
+            inputs.settings,
+            inputs.execution,
+            inputs.snapshot(),
         )
 
     def wait_until_ready(self) -> None:

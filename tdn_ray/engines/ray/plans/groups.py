@@ -25,13 +25,14 @@ from tdn_ray.engines.execution import Execution
 from tdn_ray.engines.groups.buckets import BucketHost, Shares, buckets_of
 from tdn_ray.engines.groups.host import compile_group_kernels, empty_outcome
 from tdn_ray.engines.groups.packing import GroupsSnapshot
-from tdn_ray.engines.ray.actors.pool import ActorPool, Call, TaskResult
+from tdn_ray.engines.ray.actors.pool import ActorPool, Call
 from tdn_ray.engines.ray.plans.plan import Plan
 from tdn_ray.engines.ray.runtime.calls import Arguments, Value
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.constants import NONE
 from tdn_ray.model.groups import GroupOutcome, GroupPiece, SavedGroups
 from tdn_ray.model.labels import LabelColumn
+from tdn_ray.model.tasks import TaskResult
 
 # The seconds of work between censuses. The interval starts short, because a stream's first steps
 # say little about the rest. It doubles at each census, up to the longest.

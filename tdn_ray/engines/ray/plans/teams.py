@@ -17,12 +17,13 @@ from typing import TypeAlias
 from tdn_ray.algorithms.algorithm import Algorithm, ShardAssignment
 from tdn_ray.algorithms.state import State
 from tdn_ray.engines.costs import Costs
-from tdn_ray.engines.ray.actors.pool import Call, PooledActor, RemoteHost, TaskResult
+from tdn_ray.engines.ray.actors.pool import Call, PooledActor, RemoteHost
 from tdn_ray.engines.ray.actors.protocol import OutOfStepError, PieceResult
 from tdn_ray.engines.ray.plans.plan import GraphPlan, PlanInputs, SubmittedPiece
 from tdn_ray.engines.snapshots import Snapshot, algorithm_at
 from tdn_ray.model.constants import NONE
 from tdn_ray.model.pieces import Outcome, arrival_steps, merge
+from tdn_ray.model.tasks import TaskResult
 
 Host: TypeAlias = RemoteHost[Algorithm]
 

@@ -12,13 +12,14 @@ from typing import NamedTuple
 from tdn_ray.algorithms.mean_greedy import MeanGreedy, one_part_for
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.engines.costs import Costs
-from tdn_ray.engines.ray.actors.pool import Call, TaskResult
+from tdn_ray.engines.ray.actors.pool import Call
 from tdn_ray.engines.ray.actors.protocol import PieceResult
 from tdn_ray.engines.ray.actors.supervisor import Supervisor
 from tdn_ray.engines.ray.plans.row_plan import Question, RowPlan, SubmittedRows, Value
 from tdn_ray.engines.ray.plans.teams import depth_for
 from tdn_ray.kernels.cascade.rows import RowPiece
 from tdn_ray.model.pieces import Outcome
+from tdn_ray.model.tasks import TaskResult
 
 
 class WholeGraph:

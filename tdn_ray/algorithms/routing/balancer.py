@@ -16,10 +16,10 @@ from typing import Generic, TypeVar
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from tdn_ray.engines.ray.actors.pool import TaskResult
-from tdn_ray.engines.ray.instances.host import ShardKey
+from tdn_ray.algorithms.routing.host import ShardKey
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.constants import NONE
+from tdn_ray.model.tasks import TaskResult
 
 _STEPS_AHEAD = np.arange(16)  # the steps that a forecast covers, counted from the present one
 # Later steps count for less, since by then HistApprox may have dropped the instance as redundant.

@@ -1,0 +1,1 @@
+"""The paper's algorithms in plain Python, in terms of instances. `routing` runs them."""

@@ -1,0 +1,83 @@
+"""The ways of choosing a host for each shard. No answer depends on the choice."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from itertools import count
+from statistics import fmean
+
+import numpy as np
+
+from tdn_ray.algorithms.routing.balancer import Balancer
+from tdn_ray.algorithms.routing.host import ShardKey
+from tdn_ray.algorithms.routing.pool import Host
+from tdn_ray.algorithms.routing.shards import Shards
+from tdn_ray.model.tasks import TaskResult
+
+_INSTANCES_PER_GROWTH = 2  # a full dedicated pool grows by enough hosts for this many instances
+
+
+class Placer:
+    """Puts a copy beside its parent, and any other new shard in the emptiest host.
+
+    It never moves a shard. The methods that do nothing here are the moments at which others may.
+    """
+
+    def __init__(self, shards: Shards, shard_count: int) -> None:
+        self._shards = shards
+        self._shard_count = shard_count
+        self._turns = count(1)
+        self._last_turn: Counter[Host] = Counter()  # at which each host was given a new shard
+
+    def host_for(self, parent: ShardKey | None, expiries: Sequence[int]) -> Host:
+        """Return the host for a new shard, which is to be fed down to each of these expiries."""
+        if parent is None:
+            return self._emptiest_host()
+        return self._shards.owners[parent]  # where the copy needs no transfer
+
+    def before_step(self, step: int) -> None:
+        """Prepare for a step that is about to be played."""
+
+    def before_work(self, keys: Sequence[ShardKey], expiry: int | None = None) -> None:
+        """Prepare for a task on each of these shards: on its view, or on that of `expiry`."""
+
+    def after_change(self, key: ShardKey) -> None:
+        """Take note that a task which makes or feeds a shard has been assigned."""
+
+    def after_feeds(self, feeds: Mapping[int, Sequence[TaskResult[int]]]) -> None:
+        """Take note of a step's feeds, which are done. They are by rising expiry, and by shard."""
+
+    def _emptiest_host(self) -> Host:
+        """Return the host with the fewest shards. Equals take turns."""
+        held = Counter(self._shards.owners.values())
+        host = min(self._shards.hosts, key=lambda host: (held[host], self._last_turn[host]))
+        self._last_turn[host] = next(self._turns)
+        return host
+
+
+class DedicatedPlacer(Placer):
+    """Gives each shard a host of its own, and makes more hosts when none is empty."""
+
+    def host_for(self, parent: ShardKey | None, expiries: Sequence[int]) -> Host:
+        if len(self._shards.owners) == len(self._shards.hosts):
+            self._shards.add_hosts(_INSTANCES_PER_GROWTH * self._shard_count)
+        return self._emptiest_host()
+
+
+class BalancingPlacer(Placer):
+    """Moves shards from busy hosts to idle ones, where that repays the cost of rebuilding them."""
+
+    def __init__(self, shards: Shards, shard_count: int) -> None:
+        super().__init__(shards, shard_count)
+        self.balancer: Balancer[Host] = Balancer()
+
+    def before_step(self, step: int) -> None:
+        """Move any shards. Idle hosts adopt them while they would have waited for the busy ones."""
+        shards = self._shards
+        steps_left = {(expiry, shard): expiry - step + 1 for expiry, shard in shards.owners}
+        if moves := self.balancer.plan(shards.hosts, shards.owners, steps_left):
+            self.balancer.note_adoptions(shards.move(moves))
+
+    def after_feeds(self, feeds: Mapping[int, Sequence[TaskResult[int]]]) -> None:
+        steps_left = np.array(list(feeds)) - self._shards.store.now + 1
+        seconds = [fmean(feed.cpu_seconds for feed in shards) for shards in feeds.values()]
+        self.balancer.note_feeds(steps_left, seconds)
