@@ -6,7 +6,7 @@ The names in `__all__` are the public interface. Every submodule is private and 
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from tdn_ray.system.notices import InputError, RunError, SettingsError, TdnRayError
+from tdn_ray.system.notices import FunctionError, InputError, RunError, SettingsError, TdnRayError
 from tdn_ray.system.version import VERSION
 
 if TYPE_CHECKING:
@@ -32,6 +32,7 @@ __version__ = VERSION
 __all__ = [
     "Answer",
     "Explanation",
+    "FunctionError",
     "GroupAnswer",
     "GroupSeedRecord",
     "InputError",

@@ -169,6 +169,8 @@ def certify(settings: Settings, store: GraphStore, answer: Record) -> None:
 def class_of(settings: Settings) -> type[Algorithm]:
     """Return the class that runs the chosen algorithm under the chosen measure and --include."""
     traits = settings.traits
+    if settings.measure.own_function:
+        return class_named(traits.class_with_objective)
     if settings.measure.needs_details:  # it uses each interaction's chance or time
         return class_named(traits.class_with_details)
     if settings.node_lists.include:

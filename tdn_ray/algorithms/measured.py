@@ -13,6 +13,7 @@ from tdn_ray.algorithms.algorithm import CursorAlgorithm, class_named
 from tdn_ray.algorithms.state import State
 from tdn_ray.kernels.graph.piece_cursor import PieceCursor
 from tdn_ray.measures.detailed import DetailedMeasure
+from tdn_ray.measures.measure import Measure
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.pieces import Piece
 
@@ -62,20 +63,21 @@ class Rescored(CursorAlgorithm):
                 outcome.answers["is_ranked"] = due["is_ranked"]
                 due[:] = outcome.answers
                 due["oracle_calls"] = tally["oracle_calls"]
-                self._score(cursor, index, outcome.seeds[0])
+                if len(outcome.seeds[0]):
+                    measure = self.settings.measure.on(self.store)
+                    score_seeds(measure, cursor, index, outcome.seeds[0])
 
-    def _score(self, cursor: PieceCursor, index: int, seeds: Array) -> None:
-        """Give the answer at `index` these seeds, with their spread.
 
-        If the answer is to be ranked, work out each seed's own figures too.
-        """
-        if not len(seeds):
-            return
-        measure = self.settings.measure.on(self.store)
-        spread = measure.spread(seeds)
-        answer = cursor.answers[index]
-        answer["score"] = spread
-        answer["spread"] = spread
-        cursor.seeds[index, : len(seeds)] = seeds
-        if answer["is_ranked"]:
-            cursor.ranked[index, : len(seeds)] = measure.rank(seeds)
+def score_seeds(measure: Measure, cursor: PieceCursor, index: int, seeds: Array) -> None:
+    """Give the answer at `index` these seeds, with their spread and any ranking."""
+    answer = cursor.answers[index]
+    answer["score"] = 0
+    if not len(seeds):
+        return
+    spread = measure.spread(seeds)
+    answer["score"] = spread
+    answer["spread"] = spread
+    answer["size"] = len(seeds)
+    cursor.seeds[index, : len(seeds)] = seeds
+    if answer["is_ranked"]:
+        cursor.ranked[index, : len(seeds)] = measure.rank(seeds)

@@ -41,6 +41,7 @@ class Traits(NamedTuple):
             time. It is empty if the algorithm cannot run under such a measure.
         class_with_included: the class to use under the paper's measure with --include. It is empty
             if the algorithm has no class for that.
+        class_with_objective: the class to use under the user's own objective, or empty.
         can_partition: whether it keeps just a log of rows under a chance or a fade, which can be
             split into parts. `mean_greedy.py` then runs in place of its classes.
         heavier_work: the advice that a user gets if a run has too little work to gain from Ray.
@@ -59,17 +60,28 @@ class Traits(NamedTuple):
     is_memoryless: bool = False
     class_with_details: str = ""
     class_with_included: str = ""
+    class_with_objective: str = ""
     can_partition: bool = False
     heavier_work: str = "keep Ray for larger graphs"
 
     @property
     def seeks_spread(self) -> bool:
         """Whether the algorithm picks seeds for their spread, unlike those that are rescored."""
-        return self.class_with_details != _RESCORED
+        return self.class_with_details != _RESCORED and self.implementation != _OWN_CHOICE
 
 
 # This class lets a baseline pick seeds in its own way, and then scores them by the chosen measure.
 _RESCORED = ".measured:Rescored"
+_ROUTED = ".routing.in_process:Routed"  # it runs an algorithm's policy
+_OWN_CHOICE = ".own.choice:OwnChoice"
+
+# The traits of any algorithm that the user gives as a function.
+OWN_ALGORITHM = Traits(
+    _OWN_CHOICE,
+    skips_ahead=True,
+    class_with_details=".own.choice:OwnChoiceWithDetails",
+    class_with_objective=_OWN_CHOICE,
+)
 
 ALGORITHMS = {
     "hist": Traits(
@@ -77,6 +89,7 @@ ALGORITHMS = {
         "The paper's HistApprox, and track's default.",
         instances=Instances.HISTOGRAM,
         policy=".policies.hist:HistApproxPolicy",
+        class_with_objective=_ROUTED,
         uses_epsilon=True,
         heavier_work="give it more to do, with longer lifetimes or larger steps",
     ),
@@ -85,6 +98,7 @@ ALGORITHMS = {
         "The paper's BasicReduction. It is slow, and splits evenly.",
         instances=Instances.EACH_LIFETIME,
         policy=".policies.basic:BasicReductionPolicy",
+        class_with_objective=_ROUTED,
         uses_epsilon=True,
         skips_ahead=True,
     ),
@@ -93,6 +107,7 @@ ALGORITHMS = {
         "The paper's SieveADN, for interactions that never expire.",
         instances=Instances.ONE,
         policy=".policies.sieve:SievePolicy",
+        class_with_objective=_ROUTED,
         uses_epsilon=True,
         expires_edges=False,
         heavier_work="give it more to do, with a smaller --epsilon or larger steps",
@@ -110,6 +125,7 @@ ALGORITHMS = {
         is_memoryless=True,
         class_with_details=".measured:MeasuredGreedy",
         class_with_included=".baselines.greedy:GreedyAfterIncluded",
+        class_with_objective=".own.greedy:OwnGreedy",
         can_partition=True,
     ),
     "random": Traits(
@@ -118,6 +134,7 @@ ALGORITHMS = {
         skips_ahead=True,
         is_random=True,
         class_with_details=_RESCORED,
+        class_with_objective=_RESCORED,
     ),
     "imm": Traits(
         ".baselines.imm:IMM",
@@ -125,6 +142,7 @@ ALGORITHMS = {
         skips_ahead=True,
         is_random=True,
         class_with_details=_RESCORED,
+        class_with_objective=_RESCORED,
         optimises_cascades=True,
     ),
     "tim": Traits(
@@ -133,6 +151,7 @@ ALGORITHMS = {
         skips_ahead=True,
         is_random=True,
         class_with_details=_RESCORED,
+        class_with_objective=_RESCORED,
         optimises_cascades=True,
     ),
     "dim": Traits(
@@ -141,6 +160,7 @@ ALGORITHMS = {
         has_small_state=False,
         is_random=True,
         class_with_details=_RESCORED,
+        class_with_objective=_RESCORED,
         optimises_cascades=True,
     ),
 }

@@ -5,20 +5,21 @@ either a `batch` of so many interactions or a slice of time whose width is the o
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from functools import partial
 from numbers import Real
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from tdn_ray.algorithms.registry import ALGORITHMS, Instances, Traits
+from tdn_ray.algorithms.registry import ALGORITHMS, OWN_ALGORITHM, Instances, Traits
 from tdn_ray.measures.specs import MeasureSpec, choose_measure
 from tdn_ray.model.chances import chance_rule
 from tdn_ray.model.constants import FOREVER, SETS_PER_SHARD
 from tdn_ray.model.durations import Amount, StepWording, amount_as_text, parse_amount
 from tdn_ray.model.node_lists import NO_LISTS, NodeLists
 from tdn_ray.model.options import check_choice, check_whole, option, options_in
+from tdn_ray.model.own_functions import OwnFunction, names_a_function, own_function
 from tdn_ray.system.notices import InputError, SettingsError
 
 if TYPE_CHECKING:
@@ -50,14 +51,19 @@ _measure = partial(option, "What counts as influence")
 class KernelSet(NamedTuple):
     """The settings that decide which kernels run."""
 
-    algorithm: str
+    algorithm: str | None  # None for the user's own
     measure: type[MeasureSpec]
     certify: bool
 
     def simplest_settings(self) -> "Settings":
         """Return settings that run these kernels, for compiling them."""
         options = self.measure.simplest_options
-        return Settings(k=1, algorithm=self.algorithm, certify=self.certify, **options)
+        algorithm = self.algorithm or _first_nodes
+        return Settings(k=1, algorithm=algorithm, certify=self.certify, **options)
+
+
+def _first_nodes(graph: Iterable[Any], k: int) -> list[Any]:
+    return list(graph)[:k]
 
 
 @dataclass
@@ -74,9 +80,10 @@ class Settings:
     epsilon: float = _tracking(
         0.2, "Between 0 and 1. Smaller is more accurate and slower.", "X", is_positional=True
     )
-    algorithm: str = _tracking(
+    algorithm: str | Callable[[Any, int], Iterable[Any]] = _tracking(
         None,
-        f"One of {', '.join(ALGORITHMS)}.",
+        f"One of {', '.join(ALGORITHMS)}. Or your own function of a graph and k that returns "
+        "seeds, as FILE.py:NAME or MODULE:NAME.",
         "NAME",
         default_in_words="hist; greedy with a chance, fade, --time-respecting or --include",
     )
@@ -125,6 +132,12 @@ class Settings:
         "P",
     )
     time_respecting: bool = _measure(False, "A path counts only if its times strictly increase.")
+    objective: str | Callable[[Any, frozenset[Any]], float] | None = _measure(
+        None,
+        "Your own function of a graph and some seeds that returns their spread, as FILE.py:NAME "
+        "or MODULE:NAME. It must be monotone and submodular.",
+        "FUNCTION",
+    )
     certify: bool = _tracking(False, "Work for a tight upper bound at every answer. It is slower.")
     # The user's lists of nodes, such as that of --include.
     node_lists: NodeLists = field(default=NO_LISTS, kw_only=True, repr=False)
@@ -135,7 +148,9 @@ class Settings:
     def __post_init__(self) -> None:
         self.k = check_whole("k", self.k, 1, MOST_SEEDS)
         self.seed = check_whole("The seed", self.seed, -(2**63), 2**63 - 1)
-        if self.algorithm is not None:
+        if names_a_function(self.algorithm):
+            self.algorithm = own_function(self.algorithm, "--algorithm")
+        elif self.algorithm is not None:
             check_choice("algorithm", self.algorithm, ALGORITHMS)
         self._parse_lifetime()
         self._choose_measure()
@@ -148,7 +163,23 @@ class Settings:
 
     @property
     def traits(self) -> Traits:
-        return ALGORITHMS[self.algorithm]
+        return ALGORITHMS[self.algorithm] if isinstance(self.algorithm, str) else OWN_ALGORITHM
+
+    @property
+    def own_functions(self) -> dict[str, OwnFunction]:
+        """The user's own functions, by the names of their options."""
+        options = {"objective": self.objective, "algorithm": self.algorithm}
+        return {name: value for name, value in options.items() if isinstance(value, OwnFunction)}
+
+    @property
+    def needs_labels(self) -> bool:
+        """Whether engines need the nodes' labels, to show them to a user's own function."""
+        return bool(self.own_functions)
+
+    @property
+    def shares_small_groups(self) -> bool:
+        """Whether one copy of the algorithm can answer for many groups, which keep no state."""
+        return self.traits.is_memoryless and not self.needs_labels
 
     @property
     def most_seeds(self) -> int:
@@ -162,7 +193,8 @@ class Settings:
 
     @property
     def kernel_set(self) -> KernelSet:
-        return KernelSet(self.algorithm, type(self.measure), self.certify)
+        name = self.algorithm if isinstance(self.algorithm, str) else None
+        return KernelSet(name, type(self.measure), self.certify)
 
     @property
     def random_seed(self) -> int:
@@ -213,12 +245,26 @@ class Settings:
         return check_whole("--every", every, 1)
 
     def as_options(self) -> dict[str, Any]:
-        """Return the options by name. `node_lists` and `is_grouped` are not among them."""
-        return {each.name: getattr(self, each.name) for each in options_in(self)}
+        """Return the options by name, with any function as its name.
+
+        `node_lists` and `is_grouped` are not among them.
+        """
+        options = {each.name: getattr(self, each.name) for each in options_in(self)}
+        return options | {name: str(function) for name, function in self.own_functions.items()}
+
+    @classmethod
+    def stored_as(cls, options: Mapping[str, Any], **others: Any) -> "Settings":
+        """Undo `as_options`. A function stays a name, so nothing is imported or run."""
+        functions = {}
+        if options.get("objective") is not None:
+            functions["objective"] = OwnFunction.stored_as(options["objective"])
+        if options["algorithm"] not in ALGORITHMS:
+            functions["algorithm"] = OwnFunction.stored_as(options["algorithm"])
+        return cls(**{**options, **functions}, **others)
 
     def describe(self) -> str:
         """List the settings that have an effect."""
-        algorithm = self.algorithm if self.refine else f"{self.algorithm} unrefined"
+        algorithm = str(self.algorithm) if self.refine else f"{self.algorithm} unrefined"
         parts = [algorithm, f"k = {self.k}"]
         if self.traits.uses_epsilon:
             parts.append(f"epsilon = {self.epsilon:g}")
@@ -307,17 +353,20 @@ class Settings:
         self.parsed_lifetime = parse_lifetime(str(self.lifetime), self.stated_limit)
 
     def _choose_measure(self) -> None:
-        """Set `measure`. Replace `chance` with its parsed form, and `hops` with the measure's."""
+        """Set `measure`. Give `chance`, `hops` and `objective` the forms that it has for them."""
         if self.hops is not None:
             self.hops = check_whole("--hops", self.hops, 1, MOST_HOPS)
         chance = None if self.chance is None else chance_rule(self.chance)
+        objective = None if self.objective is None else own_function(self.objective, "--objective")
         self.measure = choose_measure(
             hops=self.hops,
             lists=self.node_lists,
             chance=chance,
             fade=self.lifetime if self.parsed_lifetime.fades else None,
             time_respecting=self.time_respecting,
+            objective=objective,
         )
+        self.objective = objective
         self.chance = chance
         self.hops = self.measure.hops
 
@@ -331,6 +380,10 @@ class Settings:
             raise SettingsError(
                 f"{self.algorithm} cannot track the measure of {self.measure.chosen_by}. "
                 "Use --algorithm greedy."
+            )
+        if self.measure.own_function and not self.traits.class_with_objective:
+            raise SettingsError(
+                f"{self.algorithm} cannot track an --objective. Use hist, basic, sieve or greedy."
             )
         if self.certify:
             self.measure.check_can_certify()

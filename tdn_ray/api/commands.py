@@ -127,7 +127,7 @@ def _refuse_options_unused_by_predict(options: Mapping[str, Any]) -> None:
     lifetime = options["lifetime"]
     fades = lifetime is not None and parse_lifetime(str(lifetime)).fades
     about_age = () if fades else _ABOUT_AGE
-    not_for_predict = ("algorithms", *about_age, "every", "certify")
+    not_for_predict = ("algorithms", "objective", *about_age, "every", "certify")
     # None and False both leave an option unset, but 0 does not.
     given = {name for name, value in options.items() if value is not None and value is not False}
     unused = [name for name in not_for_predict if name in given]

@@ -129,7 +129,9 @@ def seed_frame(
         integers = [other_spelling(seed) for seed in columns["seed"]]
         if None not in integers:  # None stands for a seed that spells no integer
             columns["seed"] = integers
-    if settings.measure.is_mean:  # spreads are then not whole numbers
+    if (
+        settings.measure.is_mean or settings.measure.own_function
+    ):  # spreads are then not whole numbers
         return _frame(columns, library, dict.fromkeys(_SPREAD_COLUMNS, pa.float64()))
     return _frame(columns, library)
 

@@ -17,7 +17,7 @@ from typing import Any, Concatenate, ParamSpec, TypeVar, cast
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.engines.execution import Execution
 from tdn_ray.experiments.options import Contenders, ExperimentOptions, Sweep
-from tdn_ray.model.options import Help, options_in
+from tdn_ray.model.options import Help, option, options_in
 from tdn_ray.run.options import CheckpointOptions, HealthOptions, Limit
 from tdn_ray.sinks.options import OutputOptions
 from tdn_ray.sources.options import EventOptions, ListOptions, ReadOptions
@@ -33,6 +33,16 @@ _GROUPS = ("by", "split_groups")
 @dataclass
 class TrackerOptions(Execution, EventOptions, ListOptions, Settings):
     pass
+
+
+@dataclass
+class LoadOptions(Execution):
+    objective: str | Callable[..., Any] | None = option(
+        "Tracking", None, "The checkpoint's own objective, since it holds only the name."
+    )
+    algorithm: str | Callable[..., Any] | None = option(
+        "Tracking", None, "The checkpoint's algorithm, if that is your own function."
+    )
 
 
 @dataclass

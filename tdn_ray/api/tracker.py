@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, Self, TypeAlias, TypeVar, overload
 
 from tdn_ray.algorithms.settings import Settings
-from tdn_ray.api.options import TrackerOptions, takes_options, with_keywords
+from tdn_ray.api.options import LoadOptions, TrackerOptions, takes_options, with_keywords
 from tdn_ray.api.reading import settings_from, stream_for_tracker
 from tdn_ray.engines.execution import Execution
 from tdn_ray.model.answers import (
@@ -55,6 +55,10 @@ class Tracker:
     With a `chance` or a fading lifetime, spread is an exact mean. With `time_respecting`, paths
     must run forward in time. Greedy then gives at least (1 - 1/e) of the best.
 
+    `objective` is your own measure: a function of a read-only networkx graph and a frozenset of
+    seeds, which returns their spread. `algorithm` may be your own too: a function of such a graph
+    and k, which returns the seeds.
+
     With `by`, each group is tracked apart, and every question needs a `group`. `by` names the
     column that `run` takes the groups from. For `add` and `update`, any name will do.
 
@@ -67,6 +71,7 @@ class Tracker:
     Raises:
         SettingsError: for a setting that is out of range or does not go with another.
         InputError: for a weight or a listed label that cannot be used.
+        FunctionError: from any call, if your own function raises an error or breaks a rule.
         RunError: from any call, if memory runs out. It says whether the tracker can go on.
 
     >>> with Tracker(k=1, lifetime="window:2") as tracker:
@@ -353,11 +358,16 @@ class Tracker:
         self._backend.save(Path(path))
 
     @classmethod
-    @with_keywords(Execution)
+    @with_keywords(LoadOptions)
     def load(cls, path: str | os.PathLike[str], **options: Any) -> Self:
-        """Carry on from a file that `save` wrote, or a `checkpoint` folder, on any engine."""
+        """Carry on from a file that `save` wrote, or a `checkpoint` folder, on any engine.
+
+        A checkpoint holds no code, and loading one imports nothing. So give any functions again.
+        """
+        functions = {name: options.get(name) for name in ("objective", "algorithm")}
+        execution = group_from(Execution, options)
         tracker = cls.__new__(cls)
-        tracker._take_backend(TrackerBackend.load(Path(path), Execution(**options)))
+        tracker._take_backend(TrackerBackend.load(Path(path), execution, functions))
         return tracker
 
     def close(self) -> None:
@@ -377,12 +387,14 @@ class Tracker:
         """Pickle it as a checkpoint, since the kernels' arrays point at each other."""
         self._settings.check_small_state("pickle or copy")
         others = {name: value for name, value in vars(self).items() if name != "_backend"}
+        others["_functions"] = self._settings.own_functions  # a checkpoint has only their names
         return encode(self._backend.checkpoint()), others
 
     def __setstate__(self, state: tuple[bytes, dict[str, Any]]) -> None:
         stored, others = state
         checkpoint = decode(stored, "The pickled tracker")
-        self._take_backend(TrackerBackend.restored(checkpoint, Execution()))
+        functions = others.pop("_functions", {})
+        self._take_backend(TrackerBackend.restored(checkpoint, Execution(), functions))
         vars(self).update(others)
 
     @property

@@ -17,7 +17,7 @@ from tdn_ray.cli.help import sections
 from tdn_ray.cli.tracking import demo, generate, inspect, report, top, track
 from tdn_ray.sinks.files.writing import no_standard_output, tell
 from tdn_ray.sinks.text.safety import printable
-from tdn_ray.system.notices import RunError, SettingsError, TdnRayError, log
+from tdn_ray.system.notices import FunctionError, RunError, SettingsError, TdnRayError, log
 from tdn_ray.system.signals import STOP_SIGNALS
 
 # The exit statuses.
@@ -187,6 +187,8 @@ def main() -> NoReturn:
         _fail(f"{_usage_message(error).rstrip('.')}. See --help.", _USER_AT_FAULT)
     except RunError as error:
         _fail(str(error), _RUN_FAILED)
+    except FunctionError as error:  # its message may have a traceback
+        _fail(str(error), _USER_AT_FAULT, has_lines=True)
     except TdnRayError as error:
         _fail(str(error), _USER_AT_FAULT)
     except OSError as error:
@@ -229,6 +231,8 @@ def _os_error_message(error: OSError) -> str:
     return f"{cause}."
 
 
-def _fail(message: str, status: int) -> NoReturn:
-    tell(f"tdn-ray: {printable(message)}\n")
+def _fail(message: str, status: int, has_lines: bool = False) -> NoReturn:
+    lines = message.split("\n") if has_lines else [message]
+    text = "\n".join(map(printable, lines))
+    tell(f"tdn-ray: {text}\n")
     sys.exit(status)

@@ -208,13 +208,21 @@ class GraphForecast(Forecast):
         self._next_probe_at = time.perf_counter() + self._seconds_between_probes
         self._start_window(time.perf_counter())  # the probe's time is no part of the run's
 
+    @property
+    def _divides_evenly(self) -> bool:
+        """Whether workers share all the work: that of answers, or the calls of an objective."""
+        traits = self._settings.traits
+        return traits.skips_ahead or bool(traits.policy and self._settings.measure.own_function)
+
     def _gains_from_workers(self) -> bool:
         """Whether workers can share out the algorithm's answers, or else hist's instances."""
         traits = self._settings.traits
-        return traits.skips_ahead or traits.instances is Instances.HISTOGRAM
+        return self._divides_evenly or traits.instances is Instances.HISTOGRAM
 
     def _window_costs(self) -> Costs | None:
         """Split the engine's time by the last probe, and ask for another probe if one is due."""
+        if self._settings.measure.own_function and self._divides_evenly:
+            return self._costs_with_upkeep(0.0)
         if not self._answer_count:
             return self._costs_with_upkeep(1.0)
         if self._settings.traits.skips_ahead:  # such an algorithm works only at answers

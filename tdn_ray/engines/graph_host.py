@@ -16,11 +16,10 @@ from tdn_ray.algorithms.settings import KernelSet, Settings
 from tdn_ray.engines.engine import Host
 from tdn_ray.engines.execution import Execution
 from tdn_ray.engines.snapshots import BEGINNING, Snapshot, algorithm_at
-from tdn_ray.kernels.graph.surroundings import surroundings
 from tdn_ray.measures.measure import Measure
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.constants import FOREVER
-from tdn_ray.model.pieces import ARRIVAL, Outcome, Piece, edge_layout
+from tdn_ray.model.pieces import ARRIVAL, NO_ATTRIBUTES, Outcome, Piece, edge_layout, with_labels
 
 
 class GraphQuestions(ABC):
@@ -31,8 +30,8 @@ class GraphQuestions(ABC):
         """Return the measure on the live graph, which gives spreads, ranks, paths and edges."""
 
     @abstractmethod
-    def edges_reached(self, seeds: Array, step: int) -> Array:
-        """Return the edges that paths from these seeds could take at an earlier step.
+    def edges_that_count(self, seeds: Array, step: int) -> Array:
+        """Return the edges that could bear on these seeds' spread at an earlier step.
 
         That step must be in the piece just collected, and the piece must have asked for drawings.
         """
@@ -67,11 +66,11 @@ class GraphHost(Host[Piece, Outcome, Snapshot, GraphQuestions], GraphQuestions):
     def measure(self) -> Measure:
         return self._settings.measure.on(self.algorithm.store, self.algorithm.workspace.scratch)
 
-    def edges_reached(self, seeds: Array, step: int) -> Array:
+    def edges_that_count(self, seeds: Array, step: int) -> Array:
         own = self._piece_edges
         are_live = (own["born"] <= step) & (step <= own["expiry"])
         live_edges = np.concatenate((self._earlier_edges_at(step), own[are_live]))
-        return surroundings(live_edges, seeds, self._settings.hops or 0)  # 0 is no limit
+        return self._settings.measure.edges_that_count(live_edges, seeds)
 
     def is_oversized(self) -> bool:
         return self.algorithm.store.is_oversized
@@ -80,7 +79,7 @@ class GraphHost(Host[Piece, Outcome, Snapshot, GraphQuestions], GraphQuestions):
         return Snapshot(self.algorithm.store.snapshot(), self.algorithm.export())
 
     def _keep_edges_for_drawings(self, piece: Piece) -> None:
-        """Keep what `edges_reached` needs about a piece that is about to be played."""
+        """Keep what `edges_that_count` needs about a piece that is about to be played."""
         store = self.algorithm.store
         # The function from `survivors` reads the store's log of edges whenever it is called.
         # Making room for the piece may move that log, so do that first.
@@ -101,7 +100,10 @@ def one_edge_piece(settings: Settings, step: int = 1) -> Piece:
     edge["born"] = step
     edge["expiry"] = FOREVER
     edge["target"] = 1
-    return Piece(edge, answer_steps=np.array([step]))
+    attributes = NO_ATTRIBUTES
+    if settings.needs_labels:
+        attributes = with_labels(attributes, np.arange(2), ["a", "b"])
+    return Piece(edge, np.array([step]), attributes)
 
 
 @cache

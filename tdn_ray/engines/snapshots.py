@@ -51,6 +51,15 @@ def algorithm_at(settings: Settings, assignment: ShardAssignment, snapshot: Snap
     return class_of(settings)(settings, store, assignment, snapshot.state)
 
 
+def check_state(settings: Settings, snapshot: Snapshot) -> None:
+    """Refuse a saved state that the user's objective would not have given."""
+    instances = snapshot.state.get("instances")
+    if settings.measure.own_function and instances:
+        from tdn_ray.algorithms.own.host import check_same_function  # it imports networkx
+
+        check_same_function(settings.measure.own_function, snapshot.graph, instances[0])
+
+
 def with_own_ids(snapshot: Snapshot) -> Snapshot:
     """Return the snapshot with each node's id changed to its place among the live nodes.
 

@@ -19,6 +19,7 @@ from tdn_ray.experiments.trials import Trial, store_stream, trial_in_new_process
 from tdn_ray.model.interactions import Interactions
 from tdn_ray.model.node_lists import NodeLists
 from tdn_ray.model.options import as_path, check_choice, group_from
+from tdn_ray.model.own_functions import names_a_function
 from tdn_ray.session.listed_nodes import with_lists_checked
 from tdn_ray.sinks.files.paths import paths_reading
 from tdn_ray.sinks.files.writing import write_json
@@ -41,21 +42,25 @@ def contenders_for(
 
     All share one random seed and one rule for lifetimes, so they draw the same lifetimes.
     """
-    names = chosen.names()
+    given = chosen.by_name()
     if "algorithms" not in options:  # so these are the default names
-        names = _suitable(names, options, lists)
+        given = {name: name for name in _suitable(list(given), options, lists)}
     # Only the algorithms that keep a histogram of instances can be run with or without refining.
     refining = [
         name for name, traits in ALGORITHMS.items() if traits.instances is Instances.HISTOGRAM
     ]
     unrefined = [name + _UNREFINED for name in refining]
-    for name in names:
-        check_choice("algorithm", name, [*ALGORITHMS, *unrefined])
+    algorithms = dict(given)
+    built_in = []
+    for name, algorithm in given.items():
+        if not names_a_function(algorithm):
+            check_choice("algorithm", name, [*ALGORITHMS, *unrefined])
+            algorithms[name] = name.removesuffix(_UNREFINED)
+            built_in.append(algorithms[name])
 
-    algorithms = {name: name.removesuffix(_UNREFINED) for name in names}
     shared = dict(options)
     # If one algorithm cannot let edges expire, then by default no edge expires for any of them.
-    if not all(ALGORITHMS[algorithm].expires_edges for algorithm in algorithms.values()):
+    if not all(ALGORITHMS[algorithm].expires_edges for algorithm in built_in):
         shared["lifetime"] = options.get("lifetime") or "infinite"
     contenders = {}
     for name, algorithm in algorithms.items():
@@ -75,6 +80,8 @@ def _suitable(names: list[str], options: Mapping[str, Any], lists: NodeLists) ->
     yardstick = group_from(Settings, {**options, "algorithm": YARDSTICK, "refine": True})
     if yardstick.measure.needs_details:  # it has a chance, or paths in time order
         names = [name for name in names if ALGORITHMS[name].class_with_details]
+    if yardstick.measure.own_function:
+        names = [name for name in names if ALGORITHMS[name].class_with_objective]
     if lists.include:
         names = [name for name in names if ALGORITHMS[name].class_with_included]
     return names

@@ -5,12 +5,15 @@ how the work is given to the workers: packed, replicated, partitioned, dedicated
 shard) or auto.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from itertools import product
+from typing import Any
 
+from tdn_ray.algorithms.registry import ALGORITHMS
 from tdn_ray.engines.execution import AUTO, ClusterAddress, Execution, parallel_option
 from tdn_ray.model.options import AnyPath, check_whole, option
+from tdn_ray.model.own_functions import own_function
 from tdn_ray.sinks.options import output_option
 from tdn_ray.system.notices import SettingsError
 
@@ -37,11 +40,11 @@ class ExperimentOptions(ResultsFolder):
 class Contenders:
     """What `compare` puts side by side: algorithms, or with `predict`, measures."""
 
-    algorithms: str | Iterable[str] = option(
+    algorithms: str | Iterable[str | Callable[[Any, int], Iterable[Any]]] = option(
         "Tracking",
         "hist,anchored,random",
         "As for track, or hist-unrefined. greedy is always run. With a chance, fade or "
-        "--time-respecting the default is random alone.",
+        "--time-respecting the default is random alone, and with --objective, hist and random.",
         "A,B",
     )
 
@@ -57,9 +60,22 @@ class Contenders:
         if self.predict is not None:
             self.predict = check_whole("--predict", self.predict, least=2)
 
-    def names(self) -> list[str]:
-        """Return the distinct names of the algorithms, with the yardstick first."""
-        return list(dict.fromkeys([YARDSTICK, *listed(self.algorithms)]))
+    def by_name(self) -> dict[str, Any]:
+        """Return the distinct algorithms by the names of their rows, with the yardstick first."""
+        given = self.algorithms
+        algorithms = [given] if callable(given) else given
+        if isinstance(algorithms, str) or not isinstance(algorithms, Iterable):
+            algorithms = listed(algorithms)
+        named: dict[str, Any] = {YARDSTICK: YARDSTICK}
+        for algorithm in algorithms:
+            if not callable(algorithm):
+                named[str(algorithm)] = str(algorithm)
+                continue
+            name = own_function(algorithm, "--algorithms").name
+            if name in named or name in ALGORITHMS:  # as for two lambdas
+                name = f"{name} {len(named)}"
+            named[name] = algorithm
+        return named
 
 
 @dataclass

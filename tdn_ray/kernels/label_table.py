@@ -25,7 +25,7 @@ from tdn_ray.model.arrays import Array, grown, new_record
 from tdn_ray.model.byte_strings import byte_strings
 from tdn_ray.model.constants import NONE
 from tdn_ray.model.labels import Label, LabelColumn
-from tdn_ray.model.pieces import ARRIVAL
+from tdn_ray.model.pieces import ARRIVAL, with_labels
 from tdn_ray.system.machine import return_free_memory
 
 _LEAST_IDS = 1024
@@ -148,6 +148,10 @@ class LabelTable:
         data = np.empty(offsets[-1], np.uint8)
         gather(self._index, ids.astype(np.int32), data)
         return LabelColumn(byte_strings(offsets, data))
+
+    def attributes_with_labels(self, attributes: Array, ids: Array) -> Array:
+        """Add these ids' labels to their attributes, of which there may be none."""
+        return with_labels(attributes, ids, self.decode(ids).tolist())
 
     def _reserve(self, label_count: int, byte_count: int, now: int) -> None:
         """Make sure that there is room for this many more labels, and for their bytes."""

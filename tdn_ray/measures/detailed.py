@@ -25,14 +25,14 @@ from tdn_ray.kernels.measures.objective import (
     spread_of,
 )
 from tdn_ray.kernels.measures.shortlist import Shortlist, new_shortlist
-from tdn_ray.measures.store_measure import StoreMeasure
+from tdn_ray.measures.store_measure import CompiledMeasure
 from tdn_ray.model.arrays import Array, Record
 from tdn_ray.model.pieces import RANKED
 
 ObjectiveType = TypeVar("ObjectiveType", bound=TrackedObjective)
 
 
-class DetailedMeasure(StoreMeasure, Generic[ObjectiveType]):
+class DetailedMeasure(CompiledMeasure, Generic[ObjectiveType]):
     """A measure that answers through an objective, on a store that keeps details.
 
     The first question that it is asked loads the objective, by a pass over the live interactions.

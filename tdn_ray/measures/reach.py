@@ -22,13 +22,13 @@ from tdn_ray.kernels.measures.shortlist import new_shortlist
 from tdn_ray.kernels.sieve.components import largest_component
 from tdn_ray.kernels.sieve.state import Scratch
 from tdn_ray.measures.measure import Path
-from tdn_ray.measures.store_measure import StoreMeasure
+from tdn_ray.measures.store_measure import CompiledMeasure
 from tdn_ray.model.arrays import Array, Record
 from tdn_ray.model.constants import NONE
 from tdn_ray.model.pieces import RANKED
 
 
-class Reach(StoreMeasure):
+class Reach(CompiledMeasure):
     """Answers questions about reach.
 
     A question about given seeds searches the live graph itself. A question about all the

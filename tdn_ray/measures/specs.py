@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 from tdn_ray.model.chances import ChanceRule, chance_in_words, describe_chance
 from tdn_ray.model.node_lists import MOST_DECIMALS, NodeLists
+from tdn_ray.model.own_functions import OwnFunction
 from tdn_ray.system.notices import SettingsError, counted
 
 if TYPE_CHECKING:
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
     from tdn_ray.measures.mean.spread import MeanSpread
     from tdn_ray.measures.measure import Measure
     from tdn_ray.measures.time_respecting import TimeRespecting
+    from tdn_ray.model.arrays import Array
 
 MOST_HOPS_OF_A_MEAN = 2  # no exact mean is known for more
 
@@ -34,6 +36,7 @@ class MeasureSpec(ABC):
     lists: NodeLists  # the nodes' weights, and which may be seeds
     chosen_by: str = ""  # the option that asked for it, for messages
     chance: ChanceRule | None = None  # None if interactions have no chances
+    own_function: OwnFunction | None = None  # the user's objective, if that is the measure
 
     # Whether the measure depends on each interaction's chance or time, and not only on its ends.
     # Edges then carry those details, and the sieve algorithms cannot track the measure.
@@ -65,6 +68,15 @@ class MeasureSpec(ABC):
     def can_fade(self) -> bool:
         """Whether its options would also go with a lifetime that fades."""
         return not self.follows_times and (self.hops or 0) <= MOST_HOPS_OF_A_MEAN
+
+    def edges_that_count(self, live_edges: "Array", seeds: "Array") -> "Array":
+        """Return those of the live edges that could bear on these seeds' spread."""
+        from tdn_ray.kernels.graph.surroundings import surroundings
+
+        return surroundings(live_edges, seeds, self.hops or 0)  # 0 is no limit
+
+    def check_has_audience(self) -> None:  # noqa: B027 (most measures have)
+        """Raise an error if it cannot say which nodes some seeds reach."""
 
     def check_can_certify(self) -> None:  # noqa: B027 (most measures can)
         """Raise an error if no tight upper bound can be worked out for it."""
@@ -166,12 +178,54 @@ class TimeRespectingSpec(MeasureSpec):
         return f"{super().paths_in_words()} by paths in time order"
 
 
+def _count_seeds(graph: object, seeds: frozenset[object]) -> int:
+    return len(seeds)
+
+
+class OwnSpec(MeasureSpec):
+    """The user's own objective: a function from a graph and some seeds to a number."""
+
+    own_function: OwnFunction
+    simplest_options: ClassVar[Mapping[str, Any]] = {"objective": _count_seeds}
+
+    def on(self, store: "GraphStore", scratch: "Scratch | None" = None) -> "Measure":
+        from tdn_ray.measures.own.measure import OwnMeasure
+
+        return OwnMeasure(store, self.own_function)
+
+    @property
+    def decimals(self) -> int:
+        return MOST_DECIMALS
+
+    @property
+    def can_fade(self) -> bool:
+        return False
+
+    def edges_that_count(self, live_edges: "Array", seeds: "Array") -> "Array":
+        return live_edges
+
+    def check_has_audience(self) -> None:
+        raise SettingsError(
+            f"{self.own_function} gives only a number, so there is no list of the nodes that the "
+            "seeds reach. For the live graph, use --graph or to_networkx."
+        )
+
+    def check_can_certify(self) -> None:
+        raise SettingsError(
+            "--certify does not go with --objective, for which no tighter bound is known. Leave "
+            "it out: every answer has the algorithm's own bound."
+        )
+
+    def describe_kind(self) -> list[str]:
+        return [f"objective {self.own_function}"]
+
+
 def rules_out_chances(options: Mapping[str, Any]) -> bool:
     """Whether these options ask for a measure that goes with no chance, and has no usual hops.
 
     `top` adds a chance and a hop limit of its own to any other options.
     """
-    return bool(options.get("time_respecting"))
+    return bool(options.get("time_respecting") or options.get("objective"))
 
 
 def choose_measure(
@@ -181,8 +235,20 @@ def choose_measure(
     chance: ChanceRule | None,
     fade: str | None,
     time_respecting: bool,
+    objective: OwnFunction | None,
 ) -> MeasureSpec:
     """Return the measure that the options ask for. `fade` is the lifetime, if that fades."""
+    if objective:
+        rivals = {
+            "--hops": hops is not None,
+            "--weights": lists.has_weights,
+            "--chance": chance is not None,
+            f"--lifetime {fade}": fade is not None,
+            "--time-respecting": time_respecting,
+        }
+        _check_none_given(rivals)
+        return OwnSpec(None, lists, chosen_by="--objective", own_function=objective)
+
     if chance is None and fade is None:
         if time_respecting:
             return TimeRespectingSpec(hops, lists, chosen_by="--time-respecting")
@@ -205,3 +271,13 @@ def choose_measure(
             "Give --hops 1 or 2."
         )
     return MeanSpreadSpec(hops, lists, chosen_by, chance)
+
+
+def _check_none_given(rivals: Mapping[str, bool]) -> None:
+    """Refuse the options that define a spread, when the user's own objective does that."""
+    for option, is_given in rivals.items():
+        if is_given:
+            raise SettingsError(
+                f"{option} does not go with --objective, which alone says what seeds are worth. "
+                "Leave it out. Your function can count hops, weights and chances itself."
+            )

@@ -21,10 +21,32 @@ from tdn_ray.model.constants import NONE
 
 
 class StoreMeasure(Measure):
-    """Answers the questions that need only the store and the objective, which a subclass gives."""
+    """Answers the questions that need only the store."""
 
     def __init__(self, store: GraphStore) -> None:
         self.store = store
+
+    def edge_count(self) -> int:
+        return self.store.edge_count
+
+    def edges(self, sources: Array | None = None) -> Array:
+        edges = self.store.snapshot().arrivals
+        return edges if sources is None else edges[np.isin(edges["source"], sources)]
+
+    def live(self, nodes: Array) -> Array:
+        slots = self.store.nodes_of(nodes)  # NONE for a node that is not live
+        return nodes[slots != NONE]
+
+    def is_candidate(self, node: int) -> bool:
+        return bool(self.store.updater.graph.nodes["is_candidate"][self._slot_of(node)])
+
+    def _slot_of(self, label_id: int) -> int:
+        [slot] = self.store.nodes_of(np.array([label_id]))
+        return int(slot)
+
+
+class CompiledMeasure(StoreMeasure):
+    """Also answers the questions about all candidates, by the objective that a subclass gives."""
 
     def best_alone(self, k: int) -> tuple[Array, Array]:
         objective = self._as_objective()
@@ -43,24 +65,6 @@ class StoreMeasure(Measure):
         gains_beside(objective, network_seeds, network_nodes, gains)
         return gains
 
-    def edge_count(self) -> int:
-        return self.store.edge_count
-
-    def edges(self, sources: Array | None = None) -> Array:
-        edges = self.store.snapshot().arrivals
-        return edges if sources is None else edges[np.isin(edges["source"], sources)]
-
-    def live(self, nodes: Array) -> Array:
-        slots = self.store.nodes_of(nodes)  # NONE for a node that is not live
-        return nodes[slots != NONE]
-
-    def is_candidate(self, node: int) -> bool:
-        return bool(self.store.updater.graph.nodes["is_candidate"][self._slot_of(node)])
-
     @abstractmethod
     def _as_objective(self) -> Objective:
         """Return the measure's objective on the graph, which must have a live edge."""
-
-    def _slot_of(self, label_id: int) -> int:
-        [slot] = self.store.nodes_of(np.array([label_id]))
-        return int(slot)

@@ -77,7 +77,7 @@ class NodeLists:
         listed weights, on which `finest_decimals` depends. The empty label, which no node has,
         stands in for the real labels.
         """
-        total = {"": sum(self.weights.values())}
+        total = {"": sum(self.weights.values())} if self.weights else {}
         nameless = [""] * len(self.include)
         return NodeLists(total, self.default_weight, self.decimals, include=nameless)
 

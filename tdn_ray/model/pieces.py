@@ -41,6 +41,10 @@ ATTRIBUTES = fields(
     is_included=np.bool_,  # it is a seed already
 )
 NO_ATTRIBUTES = np.empty(0, ATTRIBUTES)
+# The same with each node's label, which a user's own function needs. No kernel takes these.
+LABELLED_ATTRIBUTES = np.dtype(
+    [*((name, ATTRIBUTES[name]) for name in ATTRIBUTES.names or ()), ("label", object)]
+)
 # An answer, without its seeds.
 ANSWER = fields(
     step=np.int64,
@@ -127,7 +131,8 @@ class Piece(NamedTuple):
     Attributes:
         arrivals: an ARRIVAL for each edge, in order of step.
         answer_steps: the steps at which an answer is due, in order.
-        attributes: the ATTRIBUTES of the edges' ends. There are none under the plain measure.
+        attributes: the ATTRIBUTES of the edges' ends. There are none under the plain measure,
+            unless a user's own function needs labels.
         figures: the extras that are to come with the answers.
     """
 
@@ -248,6 +253,29 @@ def copy_details(target: Array, source: Array) -> None:
     if has_details(source):
         for name in _field_names(DETAILS):
             target[name] = source[name]
+
+
+def with_labels(attributes: Array, label_ids: Array, labels: Sequence[object]) -> Array:
+    """Return some nodes' attributes with their labels. With no `attributes`, they are plain."""
+    labelled = np.zeros(len(label_ids), LABELLED_ATTRIBUTES)
+    if len(attributes):
+        labelled[list(_field_names(ATTRIBUTES))] = without_labels(attributes)
+    else:
+        labelled["weight"] = 1
+        labelled["is_candidate"] = True
+    labelled["label_id"] = label_ids
+    labelled["label"] = np.array(labels, object)
+    return labelled
+
+
+def has_labels(attributes: Array) -> bool:
+    return "label" in _field_names(attributes.dtype)
+
+
+def without_labels(attributes: Array) -> Array:
+    if not has_labels(attributes):
+        return attributes
+    return attributes[list(_field_names(ATTRIBUTES))].astype(ATTRIBUTES)
 
 
 def for_kernels(arrivals: Array) -> Array:

@@ -147,7 +147,7 @@ def _decode_session(stored: dict[str, Any], log_folder: LogFolder) -> SessionSta
     groups = stored.get("groups")  # None unless it was saved under --by
     lists = NodeLists(**stored["node_lists"])
     saved = SessionState(
-        settings=Settings(**stored["settings"], node_lists=lists, is_grouped=bool(groups)),
+        settings=Settings.stored_as(stored["settings"], node_lists=lists, is_grouped=bool(groups)),
         position=Position(**stored["position"]),
         labels=labels,
         engine=Snapshot(graph, stored["state"]),

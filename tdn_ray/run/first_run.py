@@ -79,9 +79,10 @@ def _compile_other_kernels(pickled_kernels: str) -> None:
     """
     kernels: KernelSet = pickle.loads(bytes.fromhex(pickled_kernels))
     settings = kernels.simplest_settings()
-    edge = one_edge_piece(settings).arrivals
+    piece = one_edge_piece(settings)
+    edge = piece.arrivals
     ids = np.arange(2, dtype=np.int32)
-    graph = GraphSnapshot(1, ids, edge)
+    graph = GraphSnapshot(1, ids, edge, piece.attributes)
     if not settings.is_mean_greedy:
         _compile_store_kernels(settings, graph)
     _compile_questions(measure_on(settings, graph), ids)
@@ -94,9 +95,9 @@ def _compile_other_kernels(pickled_kernels: str) -> None:
 def _compile_store_kernels(settings: Settings, graph: GraphSnapshot) -> None:
     """Compile the kernels that go with adjacency lists."""
     store = store_for(settings, graph)
-    # Sieves serve only the measures that need no chances or times of edges. Their kernel comes
+    # Sieves serve only the measures that need no chances, times or labels. Their kernel comes
     # first, so that it is in the cache by the time that the main process needs it.
-    if not settings.measure.needs_details:
+    if not (settings.measure.needs_details or settings.needs_labels):
         _compile_admission(store)
     # Asking for more room than the store has runs the kernels that compact it.
     store.reserve(graph.arrivals.repeat(store.edge_room), NO_ATTRIBUTES)

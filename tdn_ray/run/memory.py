@@ -111,7 +111,7 @@ def check_groups_fit(
 
 def _has_a_tracker_for_each_group(settings: Settings) -> bool:
     # A memoryless algorithm needs only a group's live graph, so it keeps nothing else for a group.
-    return settings.is_grouped and not settings.traits.is_memoryless
+    return settings.is_grouped and not settings.shares_small_groups
 
 
 def _most_live_groups(source: RowSource, settings: Settings) -> int:

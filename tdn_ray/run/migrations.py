@@ -125,7 +125,7 @@ def _from_version_4(old: dict[str, Any]) -> dict[str, Any]:
     if groups := session.get("groups"):
         logs = {name: [{"frames": groups[name]}] for name in ("saved", "pieces") if groups[name]}
         session["groups"] = groups | logs
-    elif Settings(**session["settings"]).is_mean_greedy:
+    elif Settings.stored_as(session["settings"]).is_mean_greedy:
         session |= _edges_as_rows(session)
     return old | {"session": session, "log_files": []}
 

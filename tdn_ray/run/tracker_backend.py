@@ -8,7 +8,7 @@ wait for the engine, and may so leave a step half done. The next call then finis
 """
 
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -25,6 +25,7 @@ from tdn_ray.run.lookahead import Lookahead
 from tdn_ray.run.loop import Loop
 from tdn_ray.run.memory import out_of_memory
 from tdn_ray.run.outbox import Outbox
+from tdn_ray.run.saved_settings import with_functions
 from tdn_ray.session.backlog import check_lifetimes
 from tdn_ray.session.schedule import Schedule
 from tdn_ray.session.session import CANNOT_GO_ON, Session
@@ -72,20 +73,23 @@ class TrackerBackend:
         self._feeder: Loop | Lookahead | None = None  # None until some input begins a stream
 
     @classmethod
-    def restored(cls, checkpoint: Checkpoint, execution: Execution) -> Self:
-        settings = checkpoint.session.settings
+    def restored(
+        cls, checkpoint: Checkpoint, execution: Execution, functions: Mapping[str, Any]
+    ) -> Self:
+        """Return a backend at a checkpoint. `functions` are the user's own, by their options."""
+        settings = with_functions(checkpoint.session.settings, functions)
         events = EventSource.restored(settings, checkpoint.source)
         backend = cls(settings, execution, events, checkpoint.session)
         backend.outbox.restore(checkpoint.sinks)
         return backend
 
     @classmethod
-    def load(cls, path: Path, execution: Execution) -> Self:
+    def load(cls, path: Path, execution: Execution, functions: Mapping[str, Any]) -> Self:
         """Return a backend at the checkpoint in a file, which `Tracker.save` or `track` wrote."""
         checkpoint = CheckpointFile(path).load()
         if checkpoint is None:
             raise InputError(f"There is no checkpoint at {path}. Check the path.")
-        backend = cls.restored(checkpoint, execution)
+        backend = cls.restored(checkpoint, execution, functions)
         if checkpoint.source["kind"] == resumable.KIND:  # `track` wrote it
             backend._take_last_rows(checkpoint, path)
         return backend

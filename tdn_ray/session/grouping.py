@@ -180,7 +180,7 @@ class Grouping(LabelledEngine[GroupPiece, GroupOutcome, GroupsSnapshot, GroupQue
         assert group is not None
         self.follow_successor()
         if saved := self.engine.questions.copy_of(group):
-            graph = _live_at(position.step, snapshot_of(saved).graph)
+            graph = _live_at(position.step, snapshot_of(saved, self._settings).graph)
             labels = LabelTable(saved.labels, graph.arrivals)
         else:  # the engine holds no such group
             graph = _live_at(position.step, EMPTY_GRAPH)

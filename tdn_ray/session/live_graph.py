@@ -58,6 +58,7 @@ class LiveGraph:
         return from_units(self.measure.spread(self.labels.find(seeds)), self.decimals)
 
     def reached(self, seeds: list[Label]) -> set[Label]:
+        self._settings.measure.check_has_audience()
         return set(self.labels.decode(self.measure.reached(self.labels.find(seeds))))
 
     def ranking(self, seeds: list[Label]) -> list[RankedSeed]:
@@ -126,6 +127,7 @@ class LiveGraph:
 
         Each comes with its chance of being reached, and the seed that is most likely to reach it.
         """
+        self._settings.measure.check_has_audience()
         if not seeds:
             return Audience()
         ranked_seeds = [seed.label for seed in self.ranking(seeds)]
@@ -280,7 +282,8 @@ class LiveGraph:
         graph.add_nodes_from(list(graph), seed=False, reached_by=None)
         graph.add_nodes_from(seeds, seed=True)
         for seed in reversed(self.ranking(seeds)):  # so that a higher seed overwrites a lower
-            graph.add_nodes_from(self.reached([seed.label]), reached_by=seed.label)
+            reached = self.measure.reached(self.labels.find([seed.label]))
+            graph.add_nodes_from(self.labels.decode(reached), reached_by=seed.label)
 
     def _add_node_chances(self, graph: "networkx.DiGraph", seeds: list[Label]) -> None:
         """Give each node its chance of being reached by the seeds."""

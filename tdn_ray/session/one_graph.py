@@ -83,6 +83,9 @@ class OneGraph(LabelledEngine[PieceT, Outcome, SnapshotT, QuestionsT]):
         attributes = self._listed_nodes.attributes_of(
             (rows.source, sources), (rows.target, targets)
         )
+        if self._settings.needs_labels:
+            ends = np.concatenate((sources, targets))
+            attributes = self.labels.attributes_with_labels(attributes, ends)
         return sources, targets, attributes
 
     def _seeds_in(self, outcome: Outcome) -> SeedSets:

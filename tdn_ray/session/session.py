@@ -16,7 +16,7 @@ from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial, wraps
-from typing import Any, TypeVar, cast
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import numpy as np
 
@@ -44,7 +44,10 @@ from tdn_ray.sources.events.source import SmallStep
 from tdn_ray.sources.source import END, Batch
 from tdn_ray.system.log_files import TEMPORARY, LogError, LogFolder
 from tdn_ray.system.machine import return_free_memory
-from tdn_ray.system.notices import RunError
+from tdn_ray.system.notices import FunctionError, RunError
+
+if TYPE_CHECKING:
+    from tdn_ray.measures.own.spot_checks import SpotChecks
 
 CANNOT_GO_ON = (
     "This tracker was in the middle of a step, and cannot go on. Load the last one that was saved, "
@@ -64,11 +67,11 @@ NO_ANSWERS = Answers(
 Method = TypeVar("Method", bound=Callable[..., Any])
 
 
-def breaks_if_memory_runs_out(method: Method) -> Method:
+def breaks_if_a_step_fails(method: Method) -> Method:
     """Make a method mark its session as broken if memory runs out, and refuse a broken session.
 
     Memory runs out in the middle of a step, which can be neither finished nor undone. So does
-    the room for a log on disk.
+    the room for a log on disk, and that is where a user's own function fails too.
     """
 
     @wraps(method)
@@ -76,7 +79,7 @@ def breaks_if_memory_runs_out(method: Method) -> Method:
         session._check_not_broken()
         try:
             return method(session, *arguments)
-        except (MemoryError, TooManyGroupsError, LogError):
+        except (MemoryError, TooManyGroupsError, LogError, FunctionError):
             session.is_broken = True
             raise
 
@@ -97,6 +100,15 @@ def _wrapper_for(settings: Settings) -> type[LabelledEngine[Any, Any, Any, Any]]
     from tdn_ray.session.logged_graph import LoggedGraph
 
     return LoggedGraph
+
+
+def _spot_checks_for(settings: Settings) -> "SpotChecks | None":
+    """Return the checks of the user's own objective, if there is one."""
+    if settings.measure.own_function is None:
+        return None
+    from tdn_ray.measures.own.spot_checks import SpotChecks  # it imports networkx
+
+    return SpotChecks(settings.measure.own_function)
 
 
 class Session:
@@ -128,7 +140,8 @@ class Session:
         self.settings = settings
         self.listed_nodes = ListedNodes(settings.node_lists, is_from_start=not saved.position.step)
         self.pause_at = FOREVER  # no piece runs across this step
-        self.is_broken = False  # by lack of memory
+        self.is_broken = False  # by a failure in the middle of a step
+        self._spot_checks = _spot_checks_for(settings)
         self._edges_a_row = 1  # in the last rows submitted: 2 if those were undirected
         self._reset_to(saved)
 
@@ -180,7 +193,7 @@ class Session:
         self._busy_since = time.perf_counter()  # when the input last had nothing to give
         self._wrapper.begin_stream()
 
-    @breaks_if_memory_runs_out
+    @breaks_if_a_step_fails
     def feed(self, batch: Batch) -> None:
         """Add a batch to the backlog. An empty batch says that the input is idle."""
         if self._is_backlog_behind:
@@ -194,7 +207,7 @@ class Session:
         if not batch.rows:
             self._busy_since = time.perf_counter()
 
-    @breaks_if_memory_runs_out
+    @breaks_if_a_step_fails
     def poll(self) -> Answers | None:
         """Submit the pieces that are ready, and then collect one piece and return its answers.
 
@@ -213,7 +226,7 @@ class Session:
         answers = self._collect()
         return answers if is_scheduled else NO_ANSWERS
 
-    @breaks_if_memory_runs_out
+    @breaks_if_a_step_fails
     def small_steps(self, take_steps: Callable[[], list[SmallStep]]) -> list[Answer] | None:
         """Play steps of a few events, with an answer for each: a short cut for `feed` and `poll`.
 
@@ -234,7 +247,7 @@ class Session:
             self._latest_answers = None
         return answers
 
-    @breaks_if_memory_runs_out
+    @breaks_if_a_step_fails
     def answer(self) -> Answers:
         """Return the answer at the position, or each group's. Ask the engine for it if need be.
 
@@ -280,7 +293,7 @@ class Session:
         """Return a snapshot for a file of its own, which is to have just what is live."""
         return self._wrapper.tidied(self.snapshot())
 
-    @breaks_if_memory_runs_out
+    @breaks_if_a_step_fails
     def restore(self, saved: SessionState) -> None:
         """End the stream, and carry on from a saved state on the same engine."""
         self._wrapper.follow_successor()
@@ -313,7 +326,9 @@ class Session:
 
     def _check_not_broken(self) -> None:
         if self.is_broken:
-            raise RunError(f"Memory ran out earlier, or a log on disk failed. {CANNOT_GO_ON}")
+            raise RunError(
+                f"Memory ran out earlier, or a log on disk or your function failed. {CANNOT_GO_ON}"
+            )
 
     def _reset_to(self, saved: SessionState) -> None:
         """Put the session's own fields at a saved state. The engine is left as it is."""
@@ -357,6 +372,8 @@ class Session:
     def _submit(self, rows: PieceRows, is_scheduled: bool) -> None:
         """Make these rows into a piece, send it to the engine, and note it as pending."""
         self._small_steps = None  # the short cut is valid only until a piece is submitted
+        if self._spot_checks:
+            self._spot_checks.take(rows.interactions, rows.arrivals)
         figures = self._schedule.figures.for_piece(rows.answer_steps)
         pending = PendingPiece(rows, figures, is_scheduled)
         piece = self._wrapper.piece_of(pending, self._played_step)

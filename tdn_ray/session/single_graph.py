@@ -10,7 +10,7 @@ import numpy as np
 from tdn_ray.algorithms.algorithm import Replayable
 from tdn_ray.engines.graph_host import GraphHost, GraphQuestions
 from tdn_ray.engines.kinds import ONE_GRAPH
-from tdn_ray.engines.snapshots import Snapshot, measure_on, with_own_ids
+from tdn_ray.engines.snapshots import Snapshot, check_state, measure_on, with_own_ids
 from tdn_ray.kernels.graph.store import GraphSnapshot
 from tdn_ray.kernels.label_table import LabelTable
 from tdn_ray.measures.measure import Measure
@@ -67,22 +67,25 @@ class SingleGraph(OneGraph[Piece, Snapshot, GraphQuestions]):
     def _load_saved_state(self, saved: SessionState) -> Snapshot:
         graph = saved.engine.graph
         self.labels = LabelTable(saved.labels, graph.arrivals)
-        return Snapshot(self._with_attributes(graph), saved.engine.state)
+        snapshot = Snapshot(self._with_attributes(graph), saved.engine.state)
+        check_state(self._settings, snapshot)
+        return snapshot
 
     def _measure_for_drawing(self, answer: Answer) -> Measure:
-        """Return the measure on a small graph of just the edges that the seeds reached."""
+        """Return the measure on a graph of just the edges that bear on the seeds' spread."""
         seeds = self.labels.find(answer.seeds)
-        edges = self.engine.questions.edges_reached(seeds, answer.step)
-        # Each node that the seeds reach is a seed, or is the target of one of these edges.
-        mentions = np.bincount(np.append(seeds, edges["target"]))
+        edges = self.engine.questions.edges_that_count(seeds, answer.step)
+        mentions = np.bincount(np.concatenate((seeds, edges["source"], edges["target"])))
         ids = np.flatnonzero(mentions).astype(np.int32)
         graph = self._with_attributes(GraphSnapshot(answer.step, ids, edges))
         return measure_on(self._settings, graph)
 
     def _with_attributes(self, graph: GraphSnapshot) -> GraphSnapshot:
         """Return the graph with what the user's lists say of its nodes, such as their weights."""
-        if self._settings.node_lists.is_plain:
-            return graph
-        labels = self.labels.decode(graph.label_ids)
-        attributes = self._listed_nodes.attributes_of((labels, graph.label_ids))
+        attributes = NO_ATTRIBUTES
+        if not self._settings.node_lists.is_plain:
+            labels = self.labels.decode(graph.label_ids)
+            attributes = self._listed_nodes.attributes_of((labels, graph.label_ids))
+        if self._settings.needs_labels:
+            attributes = self.labels.attributes_with_labels(attributes, graph.label_ids)
         return graph._replace(attributes=attributes)

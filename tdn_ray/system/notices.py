@@ -24,3 +24,7 @@ class InputError(TdnRayError, ValueError):
 
 class RunError(TdnRayError, RuntimeError):
     """Something failed while running: a cluster, an actor or a disk."""
+
+
+class FunctionError(TdnRayError):
+    """Your own objective or algorithm has raised an error, or has broken one of its rules."""

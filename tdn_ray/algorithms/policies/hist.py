@@ -90,8 +90,13 @@ class HistApproxPolicy(Policy):
                 self._instances.release(index)
 
     def _spreads(self, indices: list[int]) -> Array:
-        """Return these indices' values, as the numbers that are compared."""
-        return np.array([self._values[index] for index in indices], float)
+        """Return these indices' values as the floats that are compared.
+
+        An objective's are put back in its own terms, so that no rounding depends on our unit.
+        """
+        values = np.array([self._values[index] for index in indices], float)
+        measure = self._settings.measure
+        return values / 10**measure.decimals if measure.own_function else values
 
     def _are_close(self, earlier: Array, later: Array) -> Array:
         return later >= (1 - self._settings.epsilon) * earlier

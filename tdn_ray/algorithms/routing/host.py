@@ -12,6 +12,7 @@ from tdn_ray.kernels.graph.piece_cursor import PieceCursor, play_until
 from tdn_ray.kernels.graph.store import GraphSnapshot, GraphStore
 from tdn_ray.kernels.sieve.workspace import new_workspace
 from tdn_ray.model.constants import FOREVER
+from tdn_ray.model.labels import Label
 from tdn_ray.model.pieces import Outcome, Piece
 
 # Names one shard of one instance: the instance's expiry, and the shard's number.
@@ -48,9 +49,20 @@ class InstanceHost(ABC):
         self._close_answers_before(FOREVER)
         return end_piece(self._workspace, self._cursor)
 
+    def survey(self, key: ShardKey) -> dict[Label, int]:
+        """Return this shard's share of the single nodes' spreads that its next feed will need.
+
+        All of an instance's shards need the same ones, so they can divide that work. A host that
+        finds them cheaply while it feeds returns none.
+        """
+        return {}
+
     @abstractmethod
-    def feed(self, key: ShardKey) -> int:
-        """Feed a shard the edges of the present step, and return its value."""
+    def feed(self, key: ShardKey, own_spreads: dict[Label, int] | None = None) -> int:
+        """Feed a shard the edges of the present step, and return its value.
+
+        `own_spreads` are from the surveys of all the instance's shards, if those were made.
+        """
 
     @abstractmethod
     def fork(self, key: ShardKey, parent: ShardKey | None, expiries: list[int]) -> list[int]:

@@ -7,6 +7,7 @@ from tdn_ray.algorithms.routing.host import InstanceHost, ShardKey
 from tdn_ray.algorithms.routing.placers import Placer
 from tdn_ray.algorithms.routing.shards import Shards
 from tdn_ray.algorithms.small_state import InstanceState
+from tdn_ray.model.labels import Label
 from tdn_ray.model.tasks import TaskResult
 
 
@@ -20,7 +21,9 @@ class Fork(NamedTuple):
 class InstanceSet:
     """The instances of one algorithm, by expiry. Only the methods that return values wait."""
 
-    def __init__(self, shards: Shards, placer: Placer, shard_count: int) -> None:
+    def __init__(self, shards: Shards, placer: Placer, shard_count: int, surveys: bool) -> None:
+        """If `surveys`, an instance's shards divide the work on single nodes before each feed."""
+        self._surveys = surveys
         self._shards = shards
         self._placer = placer
         self._shard_numbers = range(shard_count)
@@ -42,8 +45,12 @@ class InstanceSet:
         if not expiries:
             return {}
         self._placer.before_work([key for expiry in expiries for key in self._keys_of(expiry)])
+        own_spreads = self._survey(expiries) if self._surveys else {}
         feeds = {
-            expiry: [self._feed_shard(key) for key in self._keys_of(expiry)] for expiry in expiries
+            expiry: [
+                self._feed_shard(key, own_spreads.get(expiry)) for key in self._keys_of(expiry)
+            ]
+            for expiry in expiries
         }
         self._shards.synchronize()
         self._placer.after_feeds(feeds)
@@ -102,8 +109,18 @@ class InstanceSet:
     def _keys_of(self, expiry: int) -> list[ShardKey]:
         return [(expiry, shard) for shard in self._shard_numbers]
 
-    def _feed_shard(self, key: ShardKey) -> TaskResult[int]:
-        feed = self._shards.assign(InstanceHost.feed, key)
+    def _survey(self, expiries: Sequence[int]) -> dict[int, dict[Label, int]]:
+        """Return each candidate's own spread, in each of these instances' views."""
+        keys = [key for expiry in expiries for key in self._keys_of(expiry)]
+        surveys = {key: self._shards.assign(InstanceHost.survey, key) for key in keys}
+        self._shards.synchronize()
+        own_spreads: dict[int, dict[Label, int]] = {expiry: {} for expiry in expiries}
+        for (expiry, _), survey in surveys.items():
+            own_spreads[expiry] |= survey.value
+        return own_spreads
+
+    def _feed_shard(self, key: ShardKey, own_spreads: dict[Label, int] | None) -> TaskResult[int]:
+        feed = self._shards.assign(InstanceHost.feed, key, own_spreads)
         self._note_change(key)
         return feed
 

@@ -11,6 +11,8 @@ from tdn_ray.algorithms.routing.balancer import Balancer
 from tdn_ray.algorithms.routing.host import ShardKey
 from tdn_ray.algorithms.routing.pool import Host
 from tdn_ray.algorithms.routing.shards import Shards
+from tdn_ray.model.constants import NONE
+from tdn_ray.model.pieces import id_count
 from tdn_ray.model.tasks import TaskResult
 
 _INSTANCES_PER_GROWTH = 2  # a full dedicated pool grows by enough hosts for this many instances
@@ -81,3 +83,59 @@ class BalancingPlacer(Placer):
         steps_left = np.array(list(feeds)) - self._shards.store.now + 1
         seconds = [fmean(feed.cpu_seconds for feed in shards) for shards in feeds.values()]
         self.balancer.note_feeds(steps_left, seconds)
+
+
+class RoundPlacer(Placer):
+    """Deals out the tasks between two barriers afresh, the longest first, each to the idlest host.
+
+    It is for the user's own objective, whose shards cost next to nothing to move. It asks for each
+    shard's state whenever that changes, so that a move needs no barrier. A task's *cost* is taken
+    to be the number of nodes in its view, since the function is called for each.
+    """
+
+    def __init__(self, shards: Shards, shard_count: int) -> None:
+        super().__init__(shards, shard_count)
+        self._loads: Counter[Host] = Counter()  # the costs of the tasks since the last barrier
+        self._barriers_at_loads = 0
+        self._last_expiries = np.empty(0, np.int64)  # of the live nodes, in rising order
+        self._step_at_expiries = NONE
+
+    def host_for(self, parent: ShardKey | None, expiries: Sequence[int]) -> Host:
+        return self._deal(parent, cost=sum(map(self._nodes_in_view, expiries)))
+
+    def before_work(self, keys: Sequence[ShardKey], expiry: int | None = None) -> None:
+        costs = {key: self._nodes_in_view(expiry or key[0]) for key in keys}
+        moves = {}
+        for key in sorted(keys, key=costs.__getitem__, reverse=True):
+            host = self._deal(key, costs[key])
+            if host is not self._shards.owners[key]:
+                moves[key] = host
+        self._shards.move(moves)
+
+    def after_change(self, key: ShardKey) -> None:
+        self._shards.export(key)
+
+    def _deal(self, key: ShardKey | None, cost: int) -> Host:
+        """Choose a host for a task that needs this shard's state, or none, and add to its load."""
+        shards = self._shards
+        if self._barriers_at_loads != shards.barriers:
+            self._barriers_at_loads = shards.barriers
+            self._loads.clear()
+        owner = None if key is None else shards.owners[key]
+        if key is None or shards.is_state_at_hand(key):
+            host = min(shards.hosts, key=lambda host: (self._loads[host], host is not owner))
+        else:  # only the owner will have the state in time
+            host = shards.owners[key]
+        self._loads[host] += cost
+        return host
+
+    def _nodes_in_view(self, expiry: int) -> int:
+        store = self._shards.store
+        if self._step_at_expiries != store.now:
+            self._step_at_expiries = store.now
+            edges = store.snapshot().arrivals
+            by_id = np.zeros(id_count(edges), np.int64)
+            for end in ("source", "target"):
+                np.maximum.at(by_id, edges[end], edges["expiry"])
+            self._last_expiries = np.sort(by_id[by_id > 0])
+        return len(self._last_expiries) - int(self._last_expiries.searchsorted(expiry))

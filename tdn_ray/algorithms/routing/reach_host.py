@@ -19,6 +19,7 @@ from tdn_ray.kernels.graph.store import GraphSnapshot
 from tdn_ray.kernels.sieve.grid import new_grid
 from tdn_ray.kernels.sieve.workspace import resize
 from tdn_ray.model.constants import NONE
+from tdn_ray.model.labels import Label
 
 
 class ReachHost(InstanceHost):
@@ -30,7 +31,7 @@ class ReachHost(InstanceHost):
         self._rows: dict[ShardKey, int] = {}
         self._free_rows: list[int] = []
 
-    def feed(self, key: ShardKey) -> int:
+    def feed(self, key: ShardKey, own_spreads: dict[Label, int] | None = None) -> int:
         return feed_fresh(self._workspace, self._grid, self._rows[key], self._first_new_edge)
 
     def fork(self, key: ShardKey, parent: ShardKey | None, expiries: list[int]) -> list[int]:

@@ -7,10 +7,9 @@ import numpy as np
 from tdn_ray.algorithms.algorithm import class_named
 from tdn_ray.algorithms.routing.host import InstanceHost
 from tdn_ray.algorithms.routing.instance_set import InstanceSet
-from tdn_ray.algorithms.routing.placers import BalancingPlacer, DedicatedPlacer, Placer
+from tdn_ray.algorithms.routing.placers import BalancingPlacer, DedicatedPlacer, Placer, RoundPlacer
 from tdn_ray.algorithms.routing.policy import Policy
 from tdn_ray.algorithms.routing.pool import HostPool
-from tdn_ray.algorithms.routing.reach_host import ReachHost
 from tdn_ray.algorithms.routing.shards import Shards
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.algorithms.small_state import join_shards
@@ -35,8 +34,9 @@ class InstanceRouter:
         """Start from a graph and a saved state. If `is_dedicated`, a host has one shard at most."""
         self._store = store
         self._shards = Shards(pool, store, partial(new_host, settings, shard_count))
-        self._placer = _placer_class(pool, is_dedicated)(self._shards, shard_count)
-        self._instances = InstanceSet(self._shards, self._placer, shard_count)
+        self._placer = _placer_class(settings, pool, is_dedicated)(self._shards, shard_count)
+        surveys = shard_count > 1 and settings.measure.own_function is not None
+        self._instances = InstanceSet(self._shards, self._placer, shard_count, surveys)
         values = {}
         for instance in state.get("instances", []):
             self._instances.adopt(instance)
@@ -82,12 +82,13 @@ class InstanceRouter:
 
 def new_host(settings: Settings, shard_count: int, graph: GraphSnapshot) -> InstanceHost:
     """Return a host for the settings' measure, with this graph and no shards."""
-    return ReachHost(settings, graph, shard_count)
+    name = ".own.host:OwnHost" if settings.measure.own_function else ".routing.reach_host:ReachHost"
+    return class_named(name)(settings, graph, shard_count)
 
 
-def _placer_class(pool: HostPool, is_dedicated: bool) -> type[Placer]:
+def _placer_class(settings: Settings, pool: HostPool, is_dedicated: bool) -> type[Placer]:
     if is_dedicated:
         return DedicatedPlacer
     if pool.size == 1:
         return Placer
-    return BalancingPlacer
+    return RoundPlacer if settings.measure.own_function else BalancingPlacer

@@ -76,7 +76,7 @@ class GroupHost(Host[GroupPiece, GroupOutcome, GroupsSnapshot, GroupQuestions], 
         self._assignment = all_shards(settings, execution)
         self._trackers: dict[Label, GroupTracker] = {}
         self._small: SmallGroups | None = None  # None if every group needs a tracker
-        if settings.traits.is_memoryless:
+        if settings.shares_small_groups:
             self._small = SmallGroups(settings, self._assignment)
         self._small_seconds = 0.0  # of work, since the last census
         self._now = snapshot.now

@@ -25,7 +25,7 @@ from tdn_ray.model.groups import (
     SavedGroups,
 )
 from tdn_ray.model.labels import LabelColumn
-from tdn_ray.model.pieces import RANKED, Outcome, Piece
+from tdn_ray.model.pieces import RANKED, Outcome, Piece, with_labels, without_labels
 
 
 class GroupTracker:
@@ -39,8 +39,9 @@ class GroupTracker:
         saved: SavedGroups | None = None,
     ) -> None:
         """`name` is a column with just the group's name. `saved` must hold this group alone."""
-        snapshot = snapshot_of(saved) if saved else BEGINNING
+        snapshot = snapshot_of(saved, settings) if saved else BEGINNING
         self._name = name
+        self._needs_labels = settings.needs_labels
         self._labels = LabelTable(saved.labels if saved else NO_LABELS, snapshot.graph.arrivals)
         self._player = player_at(settings, assignment, snapshot)
         # The last step at which any of its edges is live, or NONE if it has no edges.
@@ -63,6 +64,9 @@ class GroupTracker:
         It answers at `piece.answer_steps[first_answer:end_answer]`.
         """
         arrivals, attributes = with_ids(edges, self._labels, self._player.now)
+        if self._needs_labels:
+            ends = np.column_stack((arrivals["source"], arrivals["target"])).ravel()
+            attributes = self._labels.attributes_with_labels(attributes, ends)
         self.last_expiry = int(arrivals["expiry"].max(initial=self.last_expiry))
         steps = piece.answer_steps[first_answer:end_answer]
         outcome = self._player.process(Piece(arrivals, steps, attributes, piece.figures))
@@ -89,7 +93,7 @@ class GroupTracker:
             heads=np.array([(graph.now, len(graph.label_ids), len(graph.arrivals))], GROUP_HEAD),
             states=[renumbered.state],
             labels=self._labels.decode(graph.label_ids),
-            attributes=graph.attributes,
+            attributes=without_labels(graph.attributes),
             arrivals=renumbered.graph.arrivals,
         )
 
@@ -118,12 +122,14 @@ def player_at(settings: Settings, assignment: ShardAssignment, snapshot: Snapsho
     return MeanPlayer(settings, snapshot.graph)
 
 
-def snapshot_of(group: SavedGroups) -> Snapshot:
+def snapshot_of(group: SavedGroups, settings: Settings) -> Snapshot:
     """Return the snapshot of one saved group. Its label ids are places in the group's `labels`."""
     ids = np.arange(len(group.labels), dtype=np.int32)
     attributes = group.attributes.copy()
     if len(attributes):  # there are none unless the user gave lists of nodes
         attributes["label_id"] = ids
+    if settings.needs_labels:
+        attributes = with_labels(attributes, ids, group.labels.tolist())
     step = int(group.heads["now"][0])
     graph = GraphSnapshot(step, ids, group.arrivals, attributes)
     return Snapshot(graph, group.states[0])

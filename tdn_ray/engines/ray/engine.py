@@ -32,7 +32,6 @@ from tdn_ray.engines.ray.recovery import RecoveringEngine
 from tdn_ray.engines.snapshots import BEGINNING, Snapshot, store_for
 from tdn_ray.kernels.graph.history_store import HistoryStore
 from tdn_ray.kernels.graph.store import GraphStore
-from tdn_ray.kernels.graph.surroundings import surroundings
 from tdn_ray.measures.measure import Measure
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.constants import NONE
@@ -129,9 +128,8 @@ class RayEngine(
         self._store.apply(self._history.catch_up(known_until, self._history.earliest))
         return self._settings.measure.on(self._store)
 
-    def edges_reached(self, seeds: Array, step: int) -> Array:
-        hops = self._settings.hops or 0  # 0 is no limit
-        return surroundings(self._history.edges_at(step), seeds, hops)
+    def edges_that_count(self, seeds: Array, step: int) -> Array:
+        return self._settings.measure.edges_that_count(self._history.edges_at(step), seeds)
 
     def is_oversized(self) -> bool:
         return self._history.is_oversized

@@ -22,8 +22,8 @@ from tdn_ray.engines.snapshots import Snapshot
 from tdn_ray.kernels.graph.store import GraphStore
 from tdn_ray.model.pieces import Outcome, Piece, arrival_steps
 
-_UPKEEP_TASKS = (InstanceHost.feed.__name__, InstanceHost.fork.__name__)
-_ANSWERING_TASKS = (InstanceHost.replay.__name__, InstanceHost.answer.__name__)
+_UPKEEP_TASKS = (InstanceHost.survey, InstanceHost.feed, InstanceHost.fork)
+_ANSWERING_TASKS = (InstanceHost.replay, InstanceHost.answer)
 
 
 class RouterOverActors(Router[Piece]):
@@ -47,8 +47,8 @@ class RouterOverActors(Router[Piece]):
         return self._router.process(piece)
 
     def costs_of(self, piece: Piece, workload: Workload) -> Costs:
-        answering = sum(workload.task_cpu[task] for task in _ANSWERING_TASKS)
-        upkeep = sum(workload.task_cpu[task] for task in _UPKEEP_TASKS)
+        answering = sum(workload.task_cpu[task.__name__] for task in _ANSWERING_TASKS)
+        upkeep = sum(workload.task_cpu[task.__name__] for task in _UPKEEP_TASKS)
         return Costs(upkeep, answering, steps=arrival_steps(piece.arrivals))
 
 

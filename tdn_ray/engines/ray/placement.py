@@ -42,6 +42,7 @@ class PlacementChooser:
         self._may_move = (
             execution.placement == AUTO
             and settings.traits.instances is Instances.HISTOGRAM
+            and not settings.measure.own_function
             and execution.worker_count > 1
         )
         self._packed_excess_per_step = 0.0  # the seconds by which packed last overran its estimate
@@ -102,6 +103,8 @@ def _first_placement(settings: Settings, execution: Execution) -> str:
     """Return the placement that was asked for, or the best guess for auto."""
     if execution.placement != AUTO:
         return execution.placement
+    if settings.measure.own_function:  # its calls take far longer than the barriers
+        return "packed"
     if settings.traits.instances is not Instances.HISTOGRAM:
         return AUTO  # which leaves the choice to `plan_class_for`
     has_heavy_steps = settings.batch is not None and settings.batch >= _HEAVY_BATCH

@@ -40,7 +40,10 @@ from tdn_ray.model.pieces import (
     edge_layout,
     for_kernels,
     has_details,
+    has_labels,
     id_count,
+    with_labels,
+    without_labels,
 )
 from tdn_ray.system.machine import return_free_memory
 
@@ -56,12 +59,15 @@ _LEAST_GROWTH_DIVISOR = 16  # a log is enlarged only by more than its room divid
 class AttributeTable:
     """Nodes' weights, and whether they may be seeds. It is empty if the user lists no nodes.
 
+    For a user's own function, it has every node, with its label too.
+
     Attributes travel with the edges that need them. An id passes to another label only after its
     last edge has expired, so a piece's attributes can be taken in before any of it is played.
     """
 
     def __init__(self) -> None:
         self.by_id = NO_ATTRIBUTES
+        self._labels = np.empty(0, object)  # by label id, if the attributes come with labels
         self.heaviest = 1  # no weight so far has been more
 
     def update(self, attributes: Array) -> None:
@@ -71,7 +77,11 @@ class AttributeTable:
         needed = int(attributes["label_id"].max()) + 1
         if needed > len(self.by_id):
             self.by_id = grown(self.by_id, 2 * needed)
-        self.by_id[attributes["label_id"]] = attributes
+        self.by_id[attributes["label_id"]] = without_labels(attributes)
+        if has_labels(attributes):
+            if len(self._labels) < len(self.by_id):
+                self._labels = np.resize(self._labels, len(self.by_id))
+            self._labels[attributes["label_id"]] = attributes["label"]
         self.heaviest = max(self.heaviest, int(attributes["weight"].max()))
 
     def known(self) -> Array:
@@ -82,7 +92,10 @@ class AttributeTable:
         """Return the records of all these label ids, or none if the table is empty."""
         if not len(self.by_id):
             return NO_ATTRIBUTES
-        return self.by_id[np.concatenate(label_ids)]
+        ids = np.concatenate(label_ids)
+        if len(self._labels):
+            return with_labels(self.by_id[ids], ids, self._labels[ids].tolist())
+        return self.by_id[ids]
 
 
 def known_in(by_id: Array) -> Array:

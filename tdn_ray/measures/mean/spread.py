@@ -16,7 +16,7 @@ from tdn_ray.measures.mean.parts import OnePart, Parts
 from tdn_ray.measures.measure import Measure, Path
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.constants import NONE
-from tdn_ray.model.pieces import RANKED
+from tdn_ray.model.pieces import RANKED, without_labels
 
 
 class MeanSpread(Measure):
@@ -135,7 +135,8 @@ def parts_of(graph: GraphSnapshot, hops: int, scale: int) -> OnePart:
     """Return a snapshot's graph as one part. Each of its nodes is live, even one with no edge."""
     parts = OnePart(hops, scale)
     parts.holder.store.add_lone_nodes(graph.label_ids)
-    parts.add(RowPiece(rows_from(graph.arrivals), np.empty(0, np.int64), graph.attributes))
+    attributes = without_labels(graph.attributes)
+    parts.add(RowPiece(rows_from(graph.arrivals), np.empty(0, np.int64), attributes))
     return parts
 
 

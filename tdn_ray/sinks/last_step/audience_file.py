@@ -25,6 +25,7 @@ class AudienceSink(Sink):
     """Writes the audience as CSV, or in the format of records that the file's extension names."""
 
     def __init__(self, path: Path, settings: Settings) -> None:
+        settings.measure.check_has_audience()
         self._path = path
         self._fields = with_any_group(ReachedNode._fields, settings)
         named = format_named_by(path)

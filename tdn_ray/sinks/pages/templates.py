@@ -46,6 +46,8 @@ def _asset(name: str) -> str:
 def _meaning_of_spread(settings: Settings | None) -> str:
     if not settings:
         return "how many nodes the seeds reach together, or their weight if the run had weights"
+    if objective := settings.measure.own_function:
+        return printable(f"the value of {objective} for the seeds together")
     what = "total weight of the" if settings.node_lists.has_weights else "number of"
     if settings.measure.is_mean:
         what = f"mean {what}"

@@ -77,6 +77,10 @@ class GraphConclusion(Conclusion):
         if not answer.live_nodes:
             return f"{when} nothing is live.\n"
         if not ranking:
+            if "algorithm" in settings.own_functions:
+                return f"{when} there are no seeds: {settings.algorithm} picked none.\n"
+            if settings.measure.own_function:
+                return f"{when} there are no seeds: no candidate has any value.\n"
             if settings.node_lists.has_weights:
                 return f"{when} there are no seeds: no candidate reaches any weight.\n"
             return f"{when} there are no seeds: no candidate is live.\n"
@@ -143,6 +147,8 @@ class GroupsConclusion(Conclusion):
 
     def _meaning_of_spread(self) -> str:
         measure = self._settings.measure
+        if measure.own_function:
+            return f"the value of {measure.own_function} for the seeds"
         what = "the weight that" if self._settings.node_lists.has_weights else "how many nodes"
         on_average = " on average" if measure.is_mean else ""
         return f"{what} the seeds reach{on_average}{measure.paths_in_words()}"
@@ -159,6 +165,8 @@ def _at_step(step: int, one_answer: Answers) -> str:
 def _reach_in_words(answer: Answer, settings: Settings) -> str:
     """Return words to follow "the seeds reach", such as "5 of 9 live nodes within 2 hops"."""
     spread = figure(answer.spread, settings)
+    if objective := settings.measure.own_function:
+        return f"a value of {spread} by {objective}, among {answer.live_nodes:,} live nodes"
     share = f"a weight of {spread}, among" if settings.node_lists.has_weights else f"{spread} of"
     if settings.measure.is_mean:
         share = f"on average {share}"
@@ -205,13 +213,15 @@ def _shortfall_in_percent(spread: int | float, bound: int | float) -> str:
 
 def _why_fewer_seeds(answer: Answer, settings: Settings) -> str:
     """Return the end of a sentence that says why the answer has fewer than k seeds."""
-    if answer.spread == answer.live_nodes and not settings.node_lists.has_weights:
+    if "algorithm" in settings.own_functions:
+        return f"{settings.algorithm} picked no more."
+    counts_nodes = not (settings.node_lists.has_weights or settings.measure.own_function)
+    if counts_nodes and answer.spread == answer.live_nodes:
         return "these already reach every live node."
 
-    # A greedy choice stops short of k only when no node adds anything. A measure "needs details"
-    # if it has chances or paths in time order. The sieve algorithms cannot track such a measure, so
-    # an answer under it has a bound only if its seeds were chosen greedily.
-    is_greedy = settings.measure.needs_details and answer.upper_bound
+    # A greedy choice stops short of k only when no node adds anything. An algorithm that keeps
+    # nothing between answers has a bound only if it is greedy.
+    is_greedy = settings.traits.is_memoryless and answer.upper_bound
     is_best_possible = answer.spread == answer.upper_bound
     if is_best_possible or is_greedy:
         return "no other would add anything."

@@ -26,7 +26,8 @@ def explanation_text(explanation: Explanation, settings: Settings) -> str:
         adds = figure(explanation.adds, settings)
         lines.append(f"It is not {role}. It would add {adds} to the seeds' spread.")
 
-    if not explanation.paths:
+    knows_paths = settings.measure.own_function is None
+    if knows_paths and not explanation.paths:
         no_seed = "No other seed" if explanation.is_seed else "No seed"
         lines.append(f"{no_seed} reaches it{which_paths}.")
     lines += [_path_line(explanation, seed) for seed in explanation.paths]

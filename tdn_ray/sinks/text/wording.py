@@ -56,21 +56,27 @@ def what_is_measured(settings: Settings, subject: str) -> str:
 
     The `subject` names the seeds and begins the first sentence, as "These seeds" does.
     """
-    if not settings.traits.seeks_spread:
-        aim = f"come from --algorithm {settings.algorithm}, and are scored by what they reach"
-    elif settings.node_lists.has_weights:
-        aim = "are chosen to reach the most weight"
-    else:
-        aim = "are chosen to reach the most others"
     assumption = settings.measure.assumption_in_words()
     lifetimes = settings.parsed_lifetime.in_words(settings.step_wording)
-    sentences = [f"{subject} {aim} together{which_paths(settings)}{assumption}{lifetimes}."]
+    sentences = [f"{subject} {_aim(settings)}{assumption}{lifetimes}."]
     if settings.stated_limit:  # by --max-lifetime
         limit = settings.step_wording.length(str(settings.stated_limit))
         sentences.append(f"None counts for more than {limit}.")
     if settings.node_lists.include:
         sentences.append("The nodes of --include are seeds already, whenever they are live.")
     return " ".join(sentences)
+
+
+def _aim(settings: Settings) -> str:
+    """Return words to follow "These seeds" that say how they are chosen and valued."""
+    objective = settings.measure.own_function
+    if not settings.traits.seeks_spread:
+        score = objective or f"what they reach together{which_paths(settings)}"
+        return f"come from --algorithm {settings.algorithm}, and are scored by {score}"
+    if objective:
+        return f"are chosen for the highest value of {objective}"
+    most = "weight" if settings.node_lists.has_weights else "others"
+    return f"are chosen to reach the most {most} together{which_paths(settings)}"
 
 
 def as_text(lines: list[str]) -> str:

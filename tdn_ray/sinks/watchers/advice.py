@@ -40,7 +40,8 @@ class SpeedAdvice(Sink):
     def __init__(self, session: Session) -> None:
         settings = session.settings
         self._session = session
-        self._may_advise = settings.traits.instances is Instances.HISTOGRAM and settings.refine
+        is_refined_hist = settings.traits.instances is Instances.HISTOGRAM and settings.refine
+        self._may_advise = is_refined_hist and not settings.measure.own_function
         # The forecast uses the rate since the last look, because a run slows as its graph grows.
         self._looked_at = time.monotonic()
         self._rows_at_last_look = session.position.interactions

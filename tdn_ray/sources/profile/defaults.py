@@ -17,12 +17,13 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import Any, NamedTuple
 
-from tdn_ray.algorithms.registry import ALGORITHMS, Traits
+from tdn_ray.algorithms.registry import ALGORITHMS, OWN_ALGORITHM, Traits
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.measures.specs import rules_out_chances
 from tdn_ray.model.chances import USUAL_CHANCE
 from tdn_ray.model.durations import amount_as_text, duration_text, parse_amount
 from tdn_ray.model.options import check_whole, group_from
+from tdn_ray.model.own_functions import names_a_function
 from tdn_ray.sources.profile.activity import Activity
 from tdn_ray.sources.profile.density import fitted_chance
 from tdn_ray.system.notices import SettingsError
@@ -75,6 +76,8 @@ def fitted_options(activity: Activity, given: Mapping[str, Any]) -> dict[str, An
     given = {name: value for name, value in given.items() if value is not None}
     # Greedy stands in if no algorithm is given, or an unknown one, which the settings refuse.
     traits = ALGORITHMS.get(str(given.get("algorithm")), ALGORITHMS["greedy"])
+    if names_a_function(given.get("algorithm")):
+        traits = OWN_ALGORITHM
     can_fade = _can_fade(traits, given)
 
     fitted: dict[str, Any] = {}

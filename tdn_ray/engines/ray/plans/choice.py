@@ -20,8 +20,9 @@ from tdn_ray.engines.ray.plans.skipping import SkippingPlan
 def plan_class_for(settings: Settings, placement: str) -> type[GraphPlan]:
     """Return the plan for an algorithm. Under the placement auto, that is the quickest."""
     traits = settings.traits
-    spreads_instances = placement in ("packed", "dedicated")
-    if spreads_instances and traits.instances in (Instances.EACH_LIFETIME, Instances.HISTOGRAM):
+    # The compiled sieve's shards never wait for each other, so they need no coordinator.
+    is_compiled_sieve = traits.instances is Instances.ONE and not settings.measure.own_function
+    if placement in ("packed", "dedicated") and traits.policy and not is_compiled_sieve:
         return CoordinatedPlan
     if traits.skips_ahead:
         return SkippingPlan
