@@ -7,6 +7,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from certificates import time_certificates
+from coordinator import time_objectives, time_tracing
 from first_run import time_first_runs
 from groups import time_groups
 from growth import time_growth, time_shapes
@@ -34,6 +35,8 @@ PARTS: dict[str, Callable[[Path], None]] = {
     "service": time_service,
     "workers": time_workers,
     "measure-workers": time_workers_on_measures,
+    "objectives": lambda _: time_objectives(),
+    "trace": lambda _: time_tracing(),
     "large-graph": time_large_graph,
 }
 

@@ -102,10 +102,10 @@ def time_workers(data: Path) -> None:
         print_header("After start-up", "In process", "2 workers", "Speed-up", "Range of three")
         for case in SPEED_UPS:
             _write_input(case, data, stream)
-            _print_speed_up(case.name, stream, _options_of(case))
+            print_speed_up(case.name, stream, _options_of(case))
         generate(stream, "-n 600000 --nodes 200000 --tenure 1000000")
         heavy_steps = ["--batch", "20000", "--lifetime", "geometric:0.1"]
-        _print_speed_up("`hist`, heavy steps", stream, heavy_steps)
+        print_speed_up("`hist`, heavy steps", stream, heavy_steps)
         _print_gain_of_two_runs(data, stream)
 
         print_header("Processor time", "In process", "Driver and coordinator", "All processes")
@@ -171,7 +171,7 @@ def run_at_once(
     return [run.result() for run in runs]
 
 
-def _print_speed_up(name: str, stream: Path, options: Sequence[str]) -> None:
+def print_speed_up(name: str, stream: Path, options: Sequence[str]) -> None:
     """Print the gain of two workers, with the times of the middle round."""
     rounds = [_time_two_workers(stream, options) for _ in range(ROUNDS)]
     _, middle, _ = sorted(rounds, key=lambda each: each.gain)

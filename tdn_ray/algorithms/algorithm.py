@@ -10,7 +10,8 @@ split. The *store* holds the live graph, and the *workspace* the memory that the
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from importlib import import_module
 from typing import Any, ClassVar, NamedTuple
 
@@ -20,6 +21,7 @@ from tdn_ray.kernels.graph.piece_cursor import PieceCursor, new_cursor, parts_up
 from tdn_ray.kernels.graph.store import CatchUp, GraphStore
 from tdn_ray.kernels.sieve.workspace import Workspace, new_workspace, resize
 from tdn_ray.model.arrays import Array, Record
+from tdn_ray.model.instances import by_answer, instance_records
 from tdn_ray.model.pieces import Outcome, Piece
 
 
@@ -54,6 +56,17 @@ def end_piece(workspace: Workspace, cursor: PieceCursor) -> Outcome:
         traversals=int(tally["traversals"]),
         ranked=cursor.ranked[:, :most_seeds] if len(cursor.ranked) else None,
     )
+
+
+@contextmanager
+def uncounted(workspace: Workspace) -> Iterator[None]:
+    """Leave some work out of the piece's counts, so that no answer depends on it."""
+    tally = workspace.scratch.tally
+    oracle_calls = int(tally["oracle_calls"])
+    traversals = int(tally["traversals"])
+    yield
+    tally["oracle_calls"] = oracle_calls
+    tally["traversals"] = traversals
 
 
 class StatePlanner:
@@ -112,6 +125,13 @@ class Algorithm(ABC):
         """Return its state beyond the live graph, which must not depend on the answers it gave."""
         return {}
 
+    def instances(self) -> Array:
+        """Return an INSTANCE for each that it has now, valued by the shards that it holds.
+
+        BasicReduction gives only those at which some edge expires. This counts as no work.
+        """
+        return instance_records({})
+
     def _resume(self, state: State) -> None:  # noqa: B027 (most algorithms have no state)
         """Set up the subclass from `state`, which is empty at the start of a stream.
 
@@ -125,18 +145,23 @@ class CursorAlgorithm(Algorithm):
     def process(self, piece: Piece) -> Outcome:
         self.workspace, cursor = begin_piece(self.workspace, self.store, piece)
         has_first_shard = 0 in self.assignment.mine  # one process is enough to certify
-        if self.settings.certify and has_first_shard:
-            self._run_certified(cursor)
-        else:
+        certifies = self.settings.certify and has_first_shard
+        if not (certifies or piece.figures.instances):
             self._run(cursor)
-        return end_piece(self.workspace, cursor)
+            return end_piece(self.workspace, cursor)
 
-    def _run_certified(self, cursor: PieceCursor) -> None:
-        """Play the piece, and stop at each answer to tighten its upper bound."""
+        # Stop at each answer, while the graph and the instances are as they were then.
+        instances = []
         for part in parts_up_to_answers(cursor):
             self._run(part)
-            if len(part.answers):
+            if len(part.answers) and certifies:
                 certify(self.settings, self.store, part.answers[-1])
+            if len(part.answers) and piece.figures.instances:
+                instances.append(self.instances())
+        outcome = end_piece(self.workspace, cursor)
+        if piece.figures.instances:
+            return outcome._replace(instances=by_answer(instances))
+        return outcome
 
     @abstractmethod
     def _run(self, cursor: PieceCursor) -> None:

@@ -16,7 +16,7 @@ live until the step `head.until`. `policies/basic.py` is the same algorithm for 
 
 import numpy as np
 
-from tdn_ray.algorithms.algorithm import CursorAlgorithm
+from tdn_ray.algorithms.algorithm import CursorAlgorithm, uncounted
 from tdn_ray.algorithms.sieve_adn import feed_logged, start_sieve
 from tdn_ray.algorithms.state import State
 from tdn_ray.kernels.compiler.jit import entry, inline
@@ -29,6 +29,7 @@ from tdn_ray.kernels.sieve.state import Sieve, sieve_at
 from tdn_ray.kernels.sieve.workspace import Workspace
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.constants import NONE
+from tdn_ray.model.instances import instance_records
 
 
 @entry
@@ -97,3 +98,14 @@ class BasicReduction(CursorAlgorithm):
 
     def _run(self, cursor: PieceCursor) -> None:
         _track(self.workspace, self._grid, np.array(self.assignment.mine, np.int64), cursor)
+
+    def instances(self) -> Array:
+        workspace = self.workspace
+        values = {}
+        with uncounted(workspace):
+            for expiry in self.store.expiries():
+                shards = self.assignment.mine
+                values[expiry] = max(
+                    replay(workspace, self._grid, 0, each, expiry) for each in shards
+                )
+        return instance_records(values)

@@ -42,6 +42,7 @@ from tdn_ray.kernels.sieve.grid import Grid, new_grid
 from tdn_ray.kernels.sieve.workspace import Workspace, resize
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.constants import FOREVER, NONE
+from tdn_ray.model.instances import INSTANCE
 
 _FIRST_INSTANCE_ROW = COPY_ROW + 1
 
@@ -161,6 +162,10 @@ class HistApprox(Replayable):
         slots = self._histogram.indices["slot"][: self._histogram.counts["size"]].tolist()
         instances = [export_instance(self.workspace, self.store, self._rows(s)) for s in slots]
         return {"instances": instances}
+
+    def instances(self) -> Array:
+        indices = self._histogram.indices[: self._histogram.counts["size"]]
+        return indices[["expiry", "value"]].astype(INSTANCE)
 
     def _rows(self, slot: int) -> range:
         """Return the rows of the instance in a slot, by shard."""

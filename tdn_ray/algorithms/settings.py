@@ -286,6 +286,19 @@ class Settings:
                 f"{use}. Leave that out, or choose another algorithm."
             )
 
+    def check_has_instances(self, use: str) -> None:
+        """Refuse a use, such as "--instances", unless there is one list of instances to show."""
+        if self.traits.instances is Instances.NONE:
+            raise SettingsError(
+                f"{self.algorithm} keeps no instances, so {use} has nothing to show. It is for "
+                "hist, basic and sieve."
+            )
+        if self.is_grouped:
+            raise SettingsError(
+                f"{use} is for one graph, and --by makes many. Choose one with --where "
+                "COLUMN=VALUE, in place of --by."
+            )
+
     def check_lifetime(self, lifetime: int) -> None:
         """Check the lifetime that one interaction brings. It is 0 if the rule is to give one."""
         longest_allowed = self.stated_limit or FOREVER

@@ -36,6 +36,7 @@ from tdn_ray.kernels.sieve.state import Scratch, Sieve, sieve_at
 from tdn_ray.kernels.sieve.workspace import Workspace, clear, note_touched, resize
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.constants import FOREVER, NONE
+from tdn_ray.model.instances import instance_records
 
 
 @entry
@@ -110,3 +111,7 @@ class SieveADN(Replayable):
     def export(self) -> State:
         rows = range(len(self.assignment.mine))
         return {"instances": [export_instance(self.workspace, self.store, rows)]}
+
+    def instances(self) -> Array:
+        [instance] = self.export()["instances"]
+        return instance_records({FOREVER: instance["value"]})

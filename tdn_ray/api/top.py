@@ -173,7 +173,7 @@ def _options_for_records(given: Mapping[str, Any]) -> dict[str, Any]:
     """
     if not gives_records(given.get("format"), as_path(given.get("output"))):
         return {}
-    about_earlier_steps = ("every", "report", "events", "changes_only", "split_output")
+    about_earlier_steps = ("every", "report", "events", "instances", "changes_only", "split_output")
     if any(given.get(name) for name in about_earlier_steps):
         return {"per_seed": True}
     return {"per_seed": True, "every": LAST}

@@ -19,6 +19,7 @@ from tdn_ray.model.answers import (
     SeedRecords,
 )
 from tdn_ray.model.group_names import as_group, not_grouped
+from tdn_ray.model.instances import Instance
 from tdn_ray.model.labels import Label
 from tdn_ray.model.options import group_from
 from tdn_ray.model.pieces import Figures
@@ -321,6 +322,21 @@ class Tracker:
             return graph.explain(live_label, seeds)
 
         return self._ask_with_seeds(explain, group)
+
+    def instances(self) -> list[Instance]:
+        """Return the SieveADN instances of `hist`, `basic` or `sieve`, by rising index.
+
+        Each is a dict. The instance sees the edges that live until the step `expiry`. Its `index`
+        is the paper's x, the steps that it has left. Both are None if it never expires. Its `value`
+        is the spread of its best seeds on those edges.
+
+        >>> tracker = Tracker(k=1)
+        >>> tracker.update([("alice", "bob", 5), ("bob", "carol", 2)])
+        >>> tracker.instances()
+        [{'index': 2, 'expiry': 2, 'value': 3}, {'index': 5, 'expiry': 5, 'value': 2}]
+        """
+        self._settings.check_has_instances("instances()")
+        return self._backend.ask(Session.instances)
 
     def to_networkx(self, *, seeds: bool = False, group: Label | None = None) -> "networkx.DiGraph":
         """Return a copy of the live graph. An edge's `expiry` is its last live step, or inf.

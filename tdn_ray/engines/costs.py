@@ -15,6 +15,7 @@ from functools import partial
 import numpy as np
 
 from tdn_ray.model.arrays import Array
+from tdn_ray.model.spans import Span
 
 _STEP_SECONDS = 0.005  # the two barriers of a step under packed placement
 _MOST_BUSY_WORKERS = 4  # a few large instances have most of a step's work
@@ -76,6 +77,8 @@ class Workload:
     # WORKER_COUNTS, with tasks evenly spread.
     critical_path: Array = field(default_factory=_for_each_worker_count)
     calls: Array = field(default_factory=_for_each_worker_count)
+    # What each process did and when, if the run is traced. A total has none.
+    spans: list[Span] = field(default_factory=list)
 
     @property
     def repeated_cpu(self) -> float:
@@ -122,5 +125,5 @@ class Workload:
             if isinstance(ours, dict):
                 for key, seconds in theirs.items():
                     ours[key] += seconds
-            else:
+            elif each.name != "spans":
                 setattr(self, each.name, ours + theirs)

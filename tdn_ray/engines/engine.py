@@ -13,6 +13,7 @@ from typing import Any, ClassVar, Generic, NamedTuple, Protocol, TypeAlias, Type
 
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.constants import FOREVER
+from tdn_ray.model.spans import Span
 
 _FIRST_PIECE_SIZE = 16
 _LEAST_PIECE_SIZE = 4
@@ -59,6 +60,7 @@ class Engine(ABC, Generic[PieceT, OutcomeT, SnapshotT, QuestionsT]):
     All that it says of its graphs is as of the last piece collected.
     """
 
+    is_remote: ClassVar[bool] = False  # whether other processes play its pieces
     recoveries = 0  # how many times it has recovered from losing an actor
 
     @abstractmethod
@@ -89,6 +91,10 @@ class Engine(ABC, Generic[PieceT, OutcomeT, SnapshotT, QuestionsT]):
     @property
     def actor_shares(self) -> list[float]:
         """Each actor's share of the actors' work so far. It is empty if there are no actors."""
+        return []
+
+    def take_spans(self) -> list[Span]:
+        """Return what its processes have done since the last call, if the run is traced."""
         return []
 
     @abstractmethod

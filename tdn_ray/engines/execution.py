@@ -4,7 +4,7 @@ An *instance* is one run of SieveADN, of which some algorithms keep many. It tri
 for a seed's gain, and a *shard* is some of those thresholds.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import timedelta
 from functools import partial
 from numbers import Real
@@ -53,6 +53,8 @@ class Execution(ClusterAddress):
         "for greedy under a chance or a fade; auto picks what is fastest, other than dedicated.",
         "NAME",
     )
+    # Whether to note what each process does and when. Options for outputs decide this.
+    is_traced: bool = field(default=False, kw_only=True)
 
     def __post_init__(self) -> None:
         if self.shards is not None:

@@ -30,6 +30,10 @@ class GraphQuestions(ABC):
         """Return the measure on the live graph, which gives spreads, ranks, paths and edges."""
 
     @abstractmethod
+    def instances(self) -> Array:
+        """Return the algorithm's instances, as `Algorithm.instances` does."""
+
+    @abstractmethod
     def edges_that_count(self, seeds: Array, step: int) -> Array:
         """Return the edges that could bear on these seeds' spread at an earlier step.
 
@@ -65,6 +69,9 @@ class GraphHost(Host[Piece, Outcome, Snapshot, GraphQuestions], GraphQuestions):
 
     def measure(self) -> Measure:
         return self._settings.measure.on(self.algorithm.store, self.algorithm.workspace.scratch)
+
+    def instances(self) -> Array:
+        return self.algorithm.instances()
 
     def edges_that_count(self, seeds: Array, step: int) -> Array:
         own = self._piece_edges

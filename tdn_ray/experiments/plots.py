@@ -6,7 +6,6 @@ run on Ray, the *shards* are the parts into which an instance's thresholds are s
 speed-ups on more cores.
 """
 
-import textwrap
 from collections.abc import Mapping
 from itertools import cycle, groupby
 from pathlib import Path
@@ -18,10 +17,11 @@ from matplotlib.figure import Figure
 
 from tdn_ray.algorithms.registry import ALGORITHMS
 from tdn_ray.experiments.scaling import Projection, Series, Timing
+from tdn_ray.experiments.timeline import Timeline
+from tdn_ray.experiments.timeline_plot import plot_close_up, plot_whole_run
 from tdn_ray.experiments.trials import Trial
-from tdn_ray.sinks.files.writing import writing_whole
+from tdn_ray.sinks.figures import new_figure, save_figure
 
-_CHARACTERS_PER_INCH = 10  # of a title
 _POINTS_IN_A_LINE = 2000  # roughly. A line with many more is slow to draw.
 _SUFFIXES = ((10**9, "G"), (10**6, "M"), (10**3, "k"))
 
@@ -44,40 +44,6 @@ _PLACEMENT_MARKERS = {
 # The parts of a run's time have colours that the numbers of shards do not use.
 _PART_COLOURS = {"start_up": "0.75", "compute": "C2", "waiting": "C3", "transfer": "C4"}
 _SHARD_COLOURS = ("C0", "C1", "C5", "C6", "C8", "C9")
-
-
-def new_figure(title: str, rows: int, columns: int) -> tuple[Figure, list[Axes]]:
-    """Return a figure with a grid of empty panels, and those panels row by row."""
-    # The sizes are in inches. The least width and the extra height are for the title and legend.
-    width = max(4.2 * columns, 8)
-    height = 3.1 * rows + 0.9
-    figure = Figure(figsize=(width, height), layout="constrained")
-    line_length = int(_CHARACTERS_PER_INCH * width)
-    figure.suptitle(textwrap.fill(title, line_length), parse_math=False)
-    panels = list(figure.subplots(rows, columns, squeeze=False).flat)
-    for panel in panels:
-        panel.grid(alpha=0.3)
-        panel.set_axisbelow(True)
-        panel.spines[["top", "right"]].set_visible(False)
-    return figure, panels
-
-
-def save_figure(figure: Figure, path: Path) -> None:
-    """Write a figure as a PNG file, with one legend for all its panels."""
-    handle_by_label: dict[str, Any] = {}
-    for panel in figure.axes:
-        handles, labels = panel.get_legend_handles_labels()
-        handle_by_label.update(zip(labels, handles, strict=True))
-    if handle_by_label:
-        figure.legend(
-            list(handle_by_label.values()),
-            list(handle_by_label),
-            loc="outside lower center",
-            ncols=4,
-            frameon=False,
-        )
-    with writing_whole(path) as file:
-        figure.savefig(file, format="png", dpi=110)
 
 
 def plot_comparison(
@@ -132,15 +98,20 @@ def _short_number(value: float) -> str:
 
 
 def plot_scaling(
-    title: str, timings: list[Timing], projections: dict[Series, Projection], path: Path
+    title: str,
+    timings: list[Timing],
+    projections: dict[Series, Projection],
+    drawn_run: tuple[str, Timeline],
+    path: Path,
 ) -> None:
-    """Plot speed-up and efficiency against workers, and where each run's time went.
+    """Plot speed-up and efficiency against workers, each run's time, and one run's actors.
 
     The first timing is of the run without Ray, and the others are of runs on Ray. `projections` has
-    one for each number of shards. Efficiency is the speed-up for each core in use.
+    one for each number of shards. Efficiency is the speed-up for each core in use. `drawn_run` says
+    where that one run was made, and has its timeline.
     """
-    figure, panels = new_figure(title, rows=1, columns=3)
-    speed_up_panel, efficiency_panel, time_parts_panel = panels
+    figure, panels = new_figure(title, rows=2, columns=3)
+    speed_up_panel, efficiency_panel, time_parts_panel, *lower_panels = panels
     on_ray = sorted(timings[1:], key=lambda run: (str(run.series), run.placement, run.workers))
     all_series = dict.fromkeys(run.series for run in on_ray)
     colours = dict(zip(all_series, cycle(_SHARD_COLOURS)))
@@ -154,7 +125,20 @@ def plot_scaling(
     _label_against_workers(speed_up_panel, "speed-up over one process")
     _label_against_workers(efficiency_panel, "speed-up for each core")
     _plot_time_parts(time_parts_panel, timings)
+    _plot_actors(figure, lower_panels, *drawn_run)
     save_figure(figure, path)
+
+
+def _plot_actors(figure: Figure, row: list[Axes], place: str, timeline: Timeline) -> None:
+    """Replace a row of panels with two that show a run's actors: throughout, and close up."""
+    first_cell = row[0].get_subplotspec()
+    assert first_cell is not None
+    halves = first_cell.get_gridspec()[1, :].subgridspec(1, 2)
+    for panel in row:
+        panel.remove()
+    if timeline.busy_seconds:  # an empty input gives the actors no task
+        plot_whole_run(figure.add_subplot(halves[0]), timeline, f"The run {place}")
+        plot_close_up(figure.add_subplot(halves[1]), timeline)
 
 
 def _plot_measured(

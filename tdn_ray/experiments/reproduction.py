@@ -17,8 +17,8 @@ from matplotlib.axes import Axes
 from tdn_ray.experiments.datasets import Dataset, find_datasets
 from tdn_ray.experiments.options import listed
 from tdn_ray.experiments.paper import EXPERIMENTS, FULL, LOGARITHMIC, QUICK, Point, Size
-from tdn_ray.experiments.plots import new_figure, save_figure
 from tdn_ray.model.options import check_choice
+from tdn_ray.sinks.figures import new_figure, save_figure
 from tdn_ray.sinks.files.paths import RunPaths
 from tdn_ray.sinks.files.writing import writing_whole
 from tdn_ray.sinks.watchers.progress import progress_bar

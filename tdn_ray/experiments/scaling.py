@@ -23,6 +23,7 @@ from tdn_ray.algorithms.settings import Settings
 from tdn_ray.engines.costs import WORKER_COUNTS, Workload
 from tdn_ray.engines.execution import Execution
 from tdn_ray.engines.ray.background import EngineOnRay
+from tdn_ray.experiments.timeline import Timeline
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.interactions import Interactions
 from tdn_ray.run.loop import answers_to
@@ -90,6 +91,7 @@ class Measurement(NamedTuple):
     workload: Workload
     round_trip: float = 0.0  # the time of one of the coordinator's calls to an actor
     call_cpu: float = 0.0  # the part of that which is spent on the coordinator's processor
+    timeline: Timeline | None = None  # of the actors, if the execution was traced
 
     def compare_with(self, alone: Timing, cores: int | None) -> None:
         """Fill in the timing's ratios to the run in process.
@@ -120,6 +122,8 @@ def measure_run(
     digest = hashlib.sha256()
     launched = time.perf_counter()
     with closing(Session(settings, execution)) as session:
+        timeline = Timeline() if execution.is_traced else None
+        session.spans = timeline or session.spans
         engine = cast(EngineOnRay, session.engine) if execution.worker_count else None
         started = time.perf_counter()
         cpu_at_start = _driver_cpu_so_far(engine)
@@ -146,9 +150,9 @@ def measure_run(
         work = engine.workload
         timing = _with_actors(timing, work, execution.placement)
         if not work.barriers:  # no coordinator waited for calls, so their time is not needed
-            return Measurement(timing, driver_cpu, work)
+            return Measurement(timing, driver_cpu, work, timeline=timeline)
         round_trip, call_cpu = engine.time_calls()
-        return Measurement(timing, driver_cpu, work, round_trip, call_cpu)
+        return Measurement(timing, driver_cpu, work, round_trip, call_cpu, timeline)
 
 
 def series_of(settings: Settings, execution: Execution) -> Series:

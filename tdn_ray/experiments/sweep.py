@@ -6,11 +6,12 @@ instance's thresholds are split, and a *placement* that says how work is given t
 """
 
 from dataclasses import asdict, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from tdn_ray.algorithms.settings import Settings
-from tdn_ray.engines.capacity import actors_at_start, check_machine
+from tdn_ray.engines.capacity import actors_at_start, actors_expected, check_machine
 from tdn_ray.engines.execution import Execution
 from tdn_ray.experiments.options import ExperimentOptions, Sweep
 from tdn_ray.experiments.scaling import (
@@ -50,6 +51,9 @@ def run_sweep(
     with paths.results_in(folder, ["scale.json", "scale.png"]):
         runs = _Runs(stream, settings, settings.steps_in(options.every), limit, cores)
         timings = [runs.alone.timing]
+        # The figure shows the actors of the run that has the most, so only that one is traced.
+        drawn = max(executions, key=partial(actors_expected, settings))
+        timeline = runs.run_with(replace(drawn, is_traced=True)).timeline if folder else None
         timings += [runs.run_with(execution).timing for execution in executions]
         projections = runs.projections(executions) if sweep.forecast else {}
         if folder:
@@ -57,7 +61,9 @@ def run_sweep(
 
             write_json(folder / "scale.json", runs.results(timings, projections))
             title = f"{settings.algorithm} on {Path(stream.name).name}"
-            plot_scaling(title, timings, projections, folder / "scale.png")
+            assert timeline is not None
+            drawn_run = (drawn.describe_place(settings), timeline)
+            plot_scaling(title, timings, projections, drawn_run, folder / "scale.png")
             log.info(f"Wrote scale.json and scale.png in {folder}.")
     return [_row(timing, projections) for timing in timings]
 

@@ -246,6 +246,7 @@ class Answers:
         ranked: the seeds' own figures, if they were asked for.
         drawings: drawings of the best answers so far, if they were asked for.
         groups: each row's group, under `--by`. A step then has any number of answers.
+        instances: for each row, an array of the algorithm's instances, if they were asked for.
     """
 
     records: Array
@@ -261,6 +262,7 @@ class Answers:
     ranked: Rankings | None = None
     drawings: tuple[Drawing, ...] = ()
     groups: Groups | None = None
+    instances: Array | None = None
 
     def __len__(self) -> int:
         return len(self.records)
@@ -279,6 +281,7 @@ class Answers:
             set_of_answer=self.set_of_answer[rows],
             ranked=ranked,
             groups=groups,
+            instances=None if self.instances is None else self.instances[rows],
         )
 
     def __iter__(self) -> Iterator[Answer]:

@@ -18,6 +18,7 @@ import numpy as np
 
 from tdn_ray.model.arrays import Array, fields, writeable
 from tdn_ray.model.constants import FOREVER, NONE
+from tdn_ray.model.instances import best_of_shards, by_answer
 
 # An edge that joins the graph.
 ARRIVAL = fields(
@@ -86,6 +87,7 @@ class Figures(NamedTuple):
             ranked; otherwise 0. The sample has the first answer in each `sampling_span`.
         ranks_latest: whether to rank the last answer of each piece.
         latest: the step of that answer, once `for_piece` has set it; otherwise 0.
+        instances: whether to list the algorithm's instances at every answer.
     """
 
     rankings: bool = False
@@ -93,6 +95,7 @@ class Figures(NamedTuple):
     sample_every: int = 0
     ranks_latest: bool = False
     latest: int = 0
+    instances: bool = False
 
     def for_piece(self, steps: Array) -> "Figures":
         """Return the figures for a piece that has answers at these steps."""
@@ -171,6 +174,7 @@ class Outcome(NamedTuple):
         traversals: how many searches of the graph were made in the whole piece.
         ranked: a row for each answer. If the answer is ranked, the row begins with a RANKED for
             each seed. None if no rankings were asked for.
+        instances: for each answer, an array of INSTANCE. None if they were not asked for.
     """
 
     answers: Array
@@ -178,6 +182,7 @@ class Outcome(NamedTuple):
     oracle_calls: int
     traversals: int
     ranked: Array | None = None
+    instances: Array | None = None
 
 
 NO_OUTCOME = Outcome(
@@ -226,7 +231,14 @@ def merge(outcomes: Sequence[Outcome]) -> Outcome:
 
     oracle_calls = sum(outcome.oracle_calls for outcome in outcomes)
     traversals = sum(outcome.traversals for outcome in outcomes)
-    return Outcome(answers, seeds, oracle_calls, traversals, ranked)
+    return Outcome(answers, seeds, oracle_calls, traversals, ranked, _merged_instances(outcomes))
+
+
+def _merged_instances(outcomes: Sequence[Outcome]) -> Array | None:
+    lists = [outcome.instances for outcome in outcomes if outcome.instances is not None]
+    if not lists:
+        return None
+    return by_answer(best_of_shards(shards) for shards in zip(*lists, strict=True))
 
 
 def _are_better(rivals: Array, answers: Array) -> Array:

@@ -8,6 +8,7 @@ from typing import Any
 
 from tdn_ray.model.answers import Answers
 from tdn_ray.model.interactions import Interactions
+from tdn_ray.model.spans import READING, WRITING
 from tdn_ray.run.checkpoint_format import Checkpoint
 from tdn_ray.session.schedule import Schedule
 from tdn_ray.session.session import Session
@@ -56,7 +57,8 @@ class Loop:
         answers = self._guarded(self._session.poll)
         if answers is not None:
             self._has_lost_answers = True
-            self._sink.write(answers)
+            with self._session.spans.timing(WRITING, "write answers"):
+                self._sink.write(answers)
             self._has_lost_answers = False
             return True
         if self._bad_input:
@@ -65,7 +67,8 @@ class Loop:
             raise error
         try:
             self.busy_since = None
-            batch = self._source.next_batch()
+            with self._session.spans.timing(READING, "read"):
+                batch = self._source.next_batch()
             self.busy_since = monotonic()
             if batch is None:
                 return False

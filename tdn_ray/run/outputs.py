@@ -8,6 +8,7 @@ files that are written anew each time that the run ends.
 
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.model.options import as_path
@@ -18,6 +19,7 @@ from tdn_ray.sinks.files.journal import FileState, Journal
 from tdn_ray.sinks.files.names import check_extension
 from tdn_ray.sinks.files.paths import RunPaths
 from tdn_ray.sinks.files.writing import is_regular
+from tdn_ray.sinks.inside.instances import InstanceFigure, InstanceLines, is_figure
 from tdn_ray.sinks.last_step.audience_file import AudienceSink
 from tdn_ray.sinks.last_step.graph_file import GraphSink
 from tdn_ray.sinks.options import OutputOptions
@@ -32,7 +34,7 @@ from tdn_ray.system.notices import SettingsError
 
 RecordSinkMaker = Callable[[OutputOptions, Settings, InputStream, RunPaths], RecordSink]
 
-_FORMAT_BY_OPTION = {"--stats": "json", "--report": "html", "--events": "jsonl"}
+_FORMAT_BY_OPTION = {"--stats": "json", "--report": "html", "--events": "jsonl", "--trace": "json"}
 
 
 class Outputs(Sinks):
@@ -41,6 +43,7 @@ class Outputs(Sinks):
     Attributes:
         schedule: the answers that the outputs need.
         stats: the path of `--stats`, which the run itself writes.
+        trace: the same for `--trace`.
     """
 
     def __init__(
@@ -57,6 +60,8 @@ class Outputs(Sinks):
         `is_served` says whether `--serve` was given.
         """
         self.stats = as_path(options.stats)
+        self.trace = as_path(options.trace)
+        instances = as_path(options.instances)
         report = as_path(options.report)
         graph = as_path(options.graph)
         audience = as_path(options.audience)
@@ -84,6 +89,7 @@ class Outputs(Sinks):
                 "With --checkpoint, --report needs an --output file of records, without "
                 "--changes-only, --per-seed or --split-output."
             )
+        self._make_instance_sinks(instances, settings)
         super().__init__(*self._sinks_for(options, settings, graph, audience))
         self.schedule = self._schedule_for(options, settings, stream, is_served)
 
@@ -92,6 +98,8 @@ class Outputs(Sinks):
             "--report": report,
             "--graph": graph,
             "--audience": audience,
+            "--trace": self.trace,
+            "--instances": instances if self._instance_figure else None,
         }
         self._summaries = {role: path for role, path in summaries.items() if path}
         self._add_paths(events)
@@ -106,6 +114,7 @@ class Outputs(Sinks):
         if self.report and self.records.path and had_answers:
             self.report.resume(self.records.path)
         changes = self.records.resume(saved.sinks)
+        changes += self._resume_instances(saved.sinks)
         saved_events = saved.sinks.get("events")
         had_events_file = saved_events and saved_events["mark"]  # how far the file had got
         has_events_file = self.events and self.events.path
@@ -125,6 +134,8 @@ class Outputs(Sinks):
         # replaced. A file of events that it never had is not its own, so that is checked first.
         if self.events and not self.events.is_resumed:
             self._check_may_write("--events", self.events.files_begun_afresh())
+        if self._instance_lines:
+            self._check_may_write("--instances", self._instance_lines.files_begun_afresh())
         if journal.is_missing:
             self._paths.may_replace = True
         self._check_may_write("--output", self.records.files_begun_afresh())
@@ -142,7 +153,33 @@ class Outputs(Sinks):
             files += self.records.files_begun_afresh()
         if self.events:
             files += self.events.files_begun_afresh()
+        if self._instance_lines:
+            files += self._instance_lines.files_begun_afresh()
         self._paths.journal.record(filter(is_regular, files), FileState.BEGUN)
+
+    def _make_instance_sinks(self, path: Path | None, settings: Settings) -> None:
+        """Make the one sink that the name given to `--instances` asks for, if it was given."""
+        self._instance_lines: InstanceLines | None = None
+        self._instance_figure: InstanceFigure | None = None
+        if path is None:
+            return
+        settings.check_has_instances("--instances")
+        if is_figure(path):
+            self._instance_figure = InstanceFigure(path, settings)
+        else:
+            check_extension(path, "jsonl")
+            self._instance_lines = InstanceLines(path, settings)
+
+    def _resume_instances(self, saved_sinks: dict[str, Any]) -> list[str]:
+        """Resume the sink of `--instances`. Return that option if its file of lines is left out."""
+        if self._instance_figure and "instance_figure" in saved_sinks:
+            self._instance_figure.resume(saved_sinks["instance_figure"])
+        mark = saved_sinks.get("instance_lines")
+        if self._instance_lines:
+            self._instance_lines.resume(mark)
+        elif mark:
+            return ["--instances as JSON Lines"]
+        return []
 
     def _check_may_write(self, role: str, paths: list[Path]) -> None:
         for path in paths:
@@ -153,6 +190,8 @@ class Outputs(Sinks):
         outputs = dict(self._summaries)
         if events:
             outputs["--events"] = events
+        if self._instance_lines:
+            outputs["--instances"] = self._instance_lines.path
         for role, path in outputs.items():
             self._paths.add_output(role, path)
         self.records.add_paths()
@@ -166,6 +205,8 @@ class Outputs(Sinks):
         sinks: list[Sink] = [self.records]
         if self.events:
             sinks.append(self.events)
+        if instance_sink := self._instance_lines or self._instance_figure:
+            sinks.append(instance_sink)
         if graph:
             sinks.append(GraphSink(graph))
         if audience:
@@ -187,6 +228,7 @@ class Outputs(Sinks):
             drawings=self.report is not None,
             sample_every=records.every if self.report and records.every else 0,
             ranks_latest=is_served,
+            instances=options.instances is not None,
         )
         every = records.every
         if is_served and not every:  # the page needs answers while the run goes on

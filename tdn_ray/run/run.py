@@ -7,6 +7,7 @@ the output files that the run has written.
 
 import time
 from contextlib import ExitStack, closing, suppress
+from dataclasses import replace
 from pathlib import Path
 
 from tdn_ray.algorithms.settings import Settings
@@ -16,6 +17,7 @@ from tdn_ray.engines.ray.background import BackgroundStart
 from tdn_ray.engines.ray.runtime.failures import RayFailedError
 from tdn_ray.model.answers import Answer, Answers
 from tdn_ray.model.options import as_path, changed_options
+from tdn_ray.model.spans import WRITING, Trace
 from tdn_ray.run.checkpoint_format import Checkpoint
 from tdn_ray.run.checkpoints import Checkpointer, CheckpointFile, folder_to_ourselves
 from tdn_ray.run.first_run import prepare_kernels
@@ -28,6 +30,7 @@ from tdn_ray.run.summary import RunSummary, write_statistics
 from tdn_ray.session.session import Session, start_ray_early
 from tdn_ray.session.state import Position
 from tdn_ray.sinks.files.journal import Journal, StoredJournal
+from tdn_ray.sinks.inside.trace_file import write_trace
 from tdn_ray.sinks.options import OutputOptions
 from tdn_ray.sinks.records.sink import RecordSink
 from tdn_ray.sinks.sink import Ending, Sink, Sinks
@@ -65,7 +68,8 @@ class Run:
         self._started_at = time.perf_counter()
         self._stream = stream
         self._settings = settings
-        self._execution = execution
+        self._trace = None if output.trace is None else Trace()
+        self._execution = replace(execution, is_traced=self._trace is not None)
         self._checkpointing = checkpointing
         self._health = health
         self._limit = limit
@@ -111,6 +115,8 @@ class Run:
         check_groups_fit(self._stream, self._settings, self._execution, self._limit)
         exits.enter_context(self._outputs)
         self._outputs.claim()
+        if self._trace and self._outputs.trace:  # it is of most use after a run that went wrong
+            exits.callback(write_trace, self._trace, self._outputs.trace)
 
         session = self._open_session(saved, early_start, exits)
         if saved:
@@ -189,7 +195,9 @@ class Run:
         prepare_kernels(settings.kernel_set)
         saved_session = saved.session if saved else None
         log_folder = self._checkpointer.log_folder if self._checkpointer else TEMPORARY
-        session = Session(settings, self._execution, saved_session, early_start, log_folder)
+        session = Session(
+            settings, self._execution, saved_session, early_start, log_folder, self._trace
+        )
         self._session = exits.enter_context(closing(session))
         session.begin(self._outputs.schedule)
         return session
@@ -242,7 +250,8 @@ class Run:
 
     def _save(self, loop: Loop, session: Session) -> None:
         if self._checkpointer:
-            self._checkpointer.save(loop, session.position.step)
+            with session.spans.timing(WRITING, "checkpoint"):
+                self._checkpointer.save(loop, session.position.step)
 
     def _last_save_time(self) -> float | None:
         return self._checkpointer.written_at if self._checkpointer else None

@@ -48,6 +48,8 @@ class OneGraph(LabelledEngine[PieceT, Outcome, SnapshotT, QuestionsT]):
             ranked = Rankings(outcome.ranked.ravel(), np.arange(len(records)) * row_length)
         seeds = self._seeds_in(outcome)
         answers = self._new_answers(records, pending.rows.answer_times, seeds, ranked, position)
+        if outcome.instances is not None:
+            answers = replace(answers, instances=outcome.instances)
         if not pending.figures.drawings:
             return answers
         drawings = self._drawings.after(answers, partial(self._draw, position=position))

@@ -28,10 +28,13 @@ from tdn_ray.engines.execution import Execution
 from tdn_ray.engines.ray.background import BackgroundStart
 from tdn_ray.model.answers import Answer, Answers
 from tdn_ray.model.constants import FOREVER
+from tdn_ray.model.instances import Instance, listed
 from tdn_ray.model.interactions import NO_INTERACTIONS, concatenate
 from tdn_ray.model.pieces import ANSWER
+from tdn_ray.model.spans import TASK, TRANSFER, WAITING, SpanSink
 from tdn_ray.session.backlog import Backlog, PieceRows
 from tdn_ray.session.grouping import Grouping
+from tdn_ray.session.instance_lists import all_instances
 from tdn_ray.session.labelled_engine import LabelledEngine, PendingPiece
 from tdn_ray.session.listed_nodes import ListedNodes
 from tdn_ray.session.live_graph import LiveGraph
@@ -130,14 +133,17 @@ class Session:
         saved: SessionState | None = None,
         early_start: BackgroundStart | None = None,
         log_folder: LogFolder = TEMPORARY,
+        spans: SpanSink | None = None,
     ) -> None:
         """Start an engine at the `saved` state, or else before the first row.
 
         If `start_ray_early` was called, pass its result as `early_start`, and its engine is used.
         An engine whose state is a log keeps that in `log_folder`, where a checkpoint can name it.
+        `spans` takes what each process does, if the execution `is_traced`.
         """
         saved = saved or nothing_taken(settings)
         self.settings = settings
+        self.spans = spans or SpanSink()
         self.listed_nodes = ListedNodes(settings.node_lists, is_from_start=not saved.position.step)
         self.pause_at = FOREVER  # no piece runs across this step
         self.is_broken = False  # by a failure in the middle of a step
@@ -281,6 +287,16 @@ class Session:
             self.answer()  # this brings the engine and the position to the same step
         return self._wrapper.graph(group, self.position)
 
+    def instances(self) -> list[Instance]:
+        """Return the algorithm's instances at the position. It must be one that keeps some."""
+        self._check_not_broken()
+        if self.is_ahead or self._played_step < self.position.step:
+            self.answer()  # this brings the engine and the position to the same step
+        position = self.position
+        records = self.engine.questions.instances()
+        every = all_instances(records, position.step, self.settings, position.scale)
+        return listed(every, position.step, self.settings.measure.decimals)
+
     def snapshot(self) -> SessionState:
         """Return the state at the position. The rows of pending pieces are saved as `waiting`."""
         self._check_not_broken()
@@ -366,7 +382,8 @@ class Session:
                 return True
             most_answers = min(demand.most_answers, self._wrapper.most_answer_steps)
             rows = self._backlog.take_piece(demand.most, most_answers, self.pause_at)
-            self._submit(rows, is_scheduled=True)
+            with self.spans.timing(TRANSFER, "submit a piece"):
+                self._submit(rows, is_scheduled=True)
         return False
 
     def _submit(self, rows: PieceRows, is_scheduled: bool) -> None:
@@ -400,7 +417,10 @@ class Session:
 
     def _collect(self) -> Answers:
         """Wait for the earliest pending piece, move the position past it, and label its answers."""
-        outcome = self.engine.collect()
+        kind, name = (WAITING, "wait for a piece") if self.engine.is_remote else (TASK, "process")
+        with self.spans.timing(kind, name):
+            outcome = self.engine.collect()
+        self.spans.add(self.engine.take_spans())
         pending = self._pending.popleft()
         rows = pending.rows
         position = self.position

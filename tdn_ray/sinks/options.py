@@ -56,3 +56,12 @@ class OutputOptions:
     stats: AnyPath | None = output_option(
         None, "Write the run's counts and timings here, as JSON.", "FILE"
     )
+    instances: AnyPath | None = output_option(
+        None,
+        "Write the instances of hist, basic or sieve here: at each answer as .jsonl, or as a "
+        "figure in .png, .svg or .pdf.",
+        "FILE",
+    )
+    trace: AnyPath | None = output_option(
+        None, "Write what each process did and when here, as JSON that Perfetto opens.", "FILE"
+    )

@@ -20,7 +20,7 @@ import tdn_ray
 
 RECORDED = Path(__file__).with_name("interface.json")
 COMMANDS = "top track inspect report demo generate compare scale reproduce"
-IN_THE_CHANGELOG = {"project_cap=10"}  # the defaults that have changed
+IN_THE_CHANGELOG = {"project_cap=10", "shards=1", "shards='1'"}  # the defaults that have changed
 ROWS = [("ann", "bob", 1_700_000_000), ("bob", "bob", 1_700_000_001), ("bob", "cy", 1_700_000_070)]
 
 

@@ -6,7 +6,7 @@ it costs next to nothing to move one to another host.
 
 from tdn_ray.algorithms.own.answers import give_seeds
 from tdn_ray.algorithms.own.sieve import PlainSieve
-from tdn_ray.algorithms.routing.host import InstanceHost, ShardKey
+from tdn_ray.algorithms.routing.host import InstanceHost, ShardKey, Survey
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.algorithms.small_state import InstanceState
 from tdn_ray.algorithms.state import Nodes
@@ -14,7 +14,6 @@ from tdn_ray.kernels.graph.store import GraphSnapshot
 from tdn_ray.measures.own.oracle import LatestOracle, Oracle, is_surely_more
 from tdn_ray.measures.own.views import LabelledGraph
 from tdn_ray.model.constants import FOREVER
-from tdn_ray.model.labels import Label
 from tdn_ray.model.node_lists import MOST_DECIMALS, amount_text
 from tdn_ray.model.own_functions import OwnFunction
 from tdn_ray.system.notices import FunctionError
@@ -36,31 +35,37 @@ class OwnHost(InstanceHost):
         super().play_until(step)
         self._graph = LabelledGraph(self._store.snapshot())
 
-    def survey(self, key: ShardKey) -> dict[Label, int]:
-        expiry, shard = key
-        if not self._has_new_pair(expiry):
+    def survey(self, expiry: int, part: int, part_count: int, is_for_feed: bool) -> Survey:
+        if is_for_feed and not self._has_new_pair(expiry):
             return {}
         oracle = self._oracle_on(expiry)
-        share = oracle.view.candidates[shard :: self._shard_count]
-        return {node: oracle.spread([node]) for node in share}
+        return {node: oracle.spread([node]) for node in oracle.view.candidates[part::part_count]}
 
-    def feed(self, key: ShardKey, own_spreads: dict[Label, int] | None = None) -> int:
+    def feed(self, key: ShardKey, survey: Survey | None = None) -> int:
         expiry, _ = key
         sieve = self._sieves[key]
         if self._has_new_pair(expiry):
             oracle = self._oracle_on(expiry)
-            oracle.learn(own_spreads or {})
+            oracle.learn(survey or {})
             self._feed(sieve, oracle)
         return sieve.value
 
-    def fork(self, key: ShardKey, parent: ShardKey | None, expiries: list[int]) -> list[int]:
+    def fork(
+        self,
+        key: ShardKey,
+        parent: ShardKey | None,
+        expiries: list[int],
+        surveys: list[Survey] | None = None,
+    ) -> list[int]:
         sieve = self._new_sieve(key) if parent is None else self._sieves[parent].copy()
         pairs_seen = 0 if parent is None else self._graph.pair_count(self._view_expiries[parent])
         values = []
-        for expiry in reversed(expiries):
+        for place, expiry in reversed(list(enumerate(expiries))):
             pair_count = self._graph.pair_count(expiry)
             if pair_count > pairs_seen:
-                self._feed(sieve, self._oracle_on(expiry))
+                oracle = self._oracle_on(expiry)
+                oracle.learn(surveys[place] if surveys else {})
+                self._feed(sieve, oracle)
             pairs_seen = pair_count
             values.append(sieve.value)
         self._hold(key, sieve, expiries[0])

@@ -29,3 +29,6 @@ class BasicReductionPolicy(Policy):
         self._instances.replay(first)  # line 7, and line 3 at each step since
         self._instances.answer(first)  # line 4
         self._instances.release(first)  # line 5
+
+    def values(self) -> dict[int, int]:
+        return self._instances.values_if_replayed()

@@ -11,8 +11,8 @@ Here an *index* is an expiry, so shifting happens by itself. Two indices are *cl
 one's value is at least (1 - epsilon) of the earlier one's. A *gap* is the space between two
 neighbouring indices, or at either end. An index's *successor* is the next later instance.
 
-A step's lifetimes are taken together, so a step has two barriers however many it has: one for the
-values after the feeds, and one for the values of the new indices.
+A step's lifetimes are taken together, so however many it has, it waits for values twice: after the
+feeds, and for the new indices.
 """
 
 from bisect import bisect_left
@@ -20,6 +20,7 @@ from itertools import groupby
 
 import numpy as np
 
+from tdn_ray.algorithms.routing.instance_set import Fork
 from tdn_ray.algorithms.routing.policy import Policy
 from tdn_ray.model.arrays import Array
 
@@ -55,8 +56,8 @@ class HistApproxPolicy(Policy):
                 values = self._spreads([predecessor, successor])
                 if self._are_close(*values):  # whatever came between them would be dropped
                     continue
-            forks.append(self._instances.fork(successor, list(in_gap)))
-        self._values |= self._instances.values_of(forks)
+            forks.append(Fork(successor, list(in_gap)))
+        self._values |= self._instances.fork_for_values(forks)
 
     def _reduce_redundancy(self) -> None:
         """Drop each index that lies between two close ones."""
@@ -73,15 +74,18 @@ class HistApproxPolicy(Policy):
 
     def _give_instances(self, indices: list[int], kept: set[int]) -> None:
         """Make an instance for each kept index that has none. Their values are known already."""
+        forks = []
         successor = None
         passed: list[int] = []  # the indices since the successor, the latest first
         for index in reversed(indices):
             passed.append(index)
-            if index in kept and index not in self._instances:
-                self._instances.fork(successor, passed[::-1])
-            if index in self._instances:
+            has_instance = index in self._instances
+            if index in kept and not has_instance:
+                forks.append(Fork(successor, passed[::-1]))
+            if index in kept or has_instance:
                 successor = index
                 passed = []
+        self._instances.fork(forks)
 
     def _drop(self, indices: list[int]) -> None:
         for index in indices:

@@ -1,5 +1,6 @@
 """SieveADN by itself: one instance, which sees every edge and never expires."""
 
+from tdn_ray.algorithms.routing.instance_set import Fork
 from tdn_ray.algorithms.routing.policy import Policy
 from tdn_ray.model.constants import FOREVER
 
@@ -13,8 +14,10 @@ class SievePolicy(Policy):
         if FOREVER in self._instances:
             self._values = self._instances.feed([FOREVER])
         else:
-            fork = self._instances.fork(parent=None, expiries=[FOREVER])
-            self._values = self._instances.values_of([fork])
+            self._values = self._instances.fork_for_values([Fork(parent=None, expiries=[FOREVER])])
 
     def answer(self) -> None:
         self._instances.answer(FOREVER)
+
+    def values(self) -> dict[int, int]:
+        return self._values or {FOREVER: 0}

@@ -4,6 +4,7 @@
     Policy          decides which instances there are (see `policies/`)
     InstanceSet     does what the policy asks, to every shard of an instance
     Placer, Shards  choose a host for each shard, and send it the shard's tasks
+    Surveyor        shares out the spreads of single nodes, under the user's own function
     HostPool        has the hosts: in a list, or in actors
     InstanceHost    does the work: by compiled reach, or by the user's own function
 
@@ -15,5 +16,5 @@ A *piece* is the edges of some steps, with the steps at which answers are due. T
 add its edges to the graph, step by step. The router and each host have a copy of the graph.
 
 A *task* is a call of one of a host's methods, and to *assign* one may only queue it. A *barrier*
-is a wait for all the tasks that have been assigned.
+is a wait for tasks whose results are needed.
 """

@@ -5,7 +5,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from tdn_ray.algorithms.algorithm import begin_piece, end_piece
+from tdn_ray.algorithms.algorithm import begin_piece, end_piece, uncounted
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.algorithms.small_state import InstanceState
 from tdn_ray.kernels.graph.piece_cursor import PieceCursor, play_until
@@ -18,6 +18,8 @@ from tdn_ray.model.pieces import Outcome, Piece
 # Names one shard of one instance: the instance's expiry, and the shard's number.
 # It is a plain tuple, which pickles faster than a named one.
 ShardKey: TypeAlias = tuple[int, int]
+# Each candidate's own spread on some view, worked out in advance. It only spares a host that work.
+Survey: TypeAlias = dict[Label, int]
 
 
 class InstanceHost(ABC):
@@ -49,23 +51,27 @@ class InstanceHost(ABC):
         self._close_answers_before(FOREVER)
         return end_piece(self._workspace, self._cursor)
 
-    def survey(self, key: ShardKey) -> dict[Label, int]:
-        """Return this shard's share of the single nodes' spreads that its next feed will need.
+    def survey(self, expiry: int, part: int, part_count: int, is_for_feed: bool) -> Survey:
+        """Return the spreads of some of the candidates, on the view that lives until `expiry`.
 
-        All of an instance's shards need the same ones, so they can divide that work. A host that
-        finds them cheaply while it feeds returns none.
+        That needs no shard, so any hosts can share it out in `part_count` parts. It is left undone
+        if it `is_for_feed`, and the present step adds nothing to the view. A host that finds those
+        spreads cheaply while it feeds never does it.
         """
         return {}
 
     @abstractmethod
-    def feed(self, key: ShardKey, own_spreads: dict[Label, int] | None = None) -> int:
-        """Feed a shard the edges of the present step, and return its value.
-
-        `own_spreads` are from the surveys of all the instance's shards, if those were made.
-        """
+    def feed(self, key: ShardKey, survey: Survey | None = None) -> int:
+        """Feed a shard the edges of the present step, and return its value."""
 
     @abstractmethod
-    def fork(self, key: ShardKey, parent: ShardKey | None, expiries: list[int]) -> list[int]:
+    def fork(
+        self,
+        key: ShardKey,
+        parent: ShardKey | None,
+        expiries: list[int],
+        surveys: list[Survey] | None = None,
+    ) -> list[int]:
         """Make a shard as a copy of `parent`, or empty if that is None, and feed it more edges.
 
         `expiries` are in rising order, and are taken from the last to the first. For each expiry,
@@ -76,6 +82,11 @@ class InstanceHost(ABC):
     @abstractmethod
     def replay(self, key: ShardKey) -> int:
         """Make a shard, feed it its view in the steps in which that came, and return its value."""
+
+    def look_ahead(self, key: ShardKey) -> int:
+        """Do as `replay` does, for an instance that is only to be listed. It counts as no work."""
+        with uncounted(self._workspace):
+            return self.replay(key)
 
     @abstractmethod
     def answer(self, key: ShardKey) -> None:

@@ -4,6 +4,7 @@ from tdn_ray.algorithms.algorithm import Algorithm
 from tdn_ray.algorithms.routing.pool import ListPool
 from tdn_ray.algorithms.routing.router import InstanceRouter
 from tdn_ray.algorithms.state import State
+from tdn_ray.model.arrays import Array
 from tdn_ray.model.pieces import Outcome, Piece
 
 
@@ -20,3 +21,6 @@ class Routed(Algorithm):
 
     def export(self) -> State:
         return self._state
+
+    def instances(self) -> Array:
+        return self._router.instances()

@@ -1,7 +1,7 @@
 """The ways of choosing a host for each shard. No answer depends on the choice."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from itertools import count
 from statistics import fmean
 
@@ -11,7 +11,7 @@ from tdn_ray.algorithms.routing.balancer import Balancer
 from tdn_ray.algorithms.routing.host import ShardKey
 from tdn_ray.algorithms.routing.pool import Host
 from tdn_ray.algorithms.routing.shards import Shards
-from tdn_ray.model.constants import NONE
+from tdn_ray.model.constants import FOREVER, NONE
 from tdn_ray.model.pieces import id_count
 from tdn_ray.model.tasks import TaskResult
 
@@ -36,11 +36,19 @@ class Placer:
             return self._emptiest_host()
         return self._shards.owners[parent]  # where the copy needs no transfer
 
+    def host_for_survey(self, expiry: int, part_count: int) -> Host:
+        """Return the host for one of the parts of a survey of the view with this expiry."""
+        hosts = self._shards.hosts
+        return hosts[next(self._turns) % len(hosts)]
+
     def before_step(self, step: int) -> None:
         """Prepare for a step that is about to be played."""
 
-    def before_work(self, keys: Sequence[ShardKey], expiry: int | None = None) -> None:
-        """Prepare for a task on each of these shards: on its view, or on that of `expiry`."""
+    def before_feeds(self, keys: Sequence[ShardKey]) -> None:
+        """Prepare for these shards to be fed."""
+
+    def before_answer(self, keys: Sequence[ShardKey]) -> None:
+        """Prepare for the shards of one instance to give an answer."""
 
     def after_change(self, key: ShardKey) -> None:
         """Take note that a task which makes or feeds a shard has been assigned."""
@@ -95,32 +103,47 @@ class RoundPlacer(Placer):
 
     def __init__(self, shards: Shards, shard_count: int) -> None:
         super().__init__(shards, shard_count)
-        self._loads: Counter[Host] = Counter()  # the costs of the tasks since the last barrier
-        self._barriers_at_loads = 0
+        shards.after_barrier = self._after_barrier
+        self._loads: Counter[Host] = Counter()  # the costs of the tasks that each has yet to do
+        self._first_expiry = FOREVER  # of any live edge
         self._last_expiries = np.empty(0, np.int64)  # of the live nodes, in rising order
         self._step_at_expiries = NONE
 
     def host_for(self, parent: ShardKey | None, expiries: Sequence[int]) -> Host:
         return self._deal(parent, cost=sum(map(self._nodes_in_view, expiries)))
 
-    def before_work(self, keys: Sequence[ShardKey], expiry: int | None = None) -> None:
-        costs = {key: self._nodes_in_view(expiry or key[0]) for key in keys}
+    def host_for_survey(self, expiry: int, part_count: int) -> Host:
+        return self._deal(None, cost=self._nodes_in_view(expiry) // part_count + 1)
+
+    def before_feeds(self, keys: Sequence[ShardKey]) -> None:
+        self._deal_shards({(expiry, shard): self._nodes_in_view(expiry) for expiry, shard in keys})
+
+    def before_answer(self, keys: Sequence[ShardKey]) -> None:
+        node_count = self._nodes_in_view(self._shards.store.now)
+        expiry, _ = keys[0]
+        if expiry > self._first_expiry:  # a copy must be fed. Otherwise there is little to do.
+            self._deal_shards(dict.fromkeys(keys, node_count))
+
+    def after_change(self, key: ShardKey) -> None:
+        self._shards.export(key)
+
+    def _after_barrier(self, awaited: Collection[Host]) -> None:
+        """Take the time that has passed off the loads. It is that of the busiest awaited host."""
+        passed = max((self._loads[host] for host in awaited), default=0)
+        self._loads -= Counter(dict.fromkeys(self._loads, passed))  # which stops at 0
+
+    def _deal_shards(self, costs: Mapping[ShardKey, int]) -> None:
+        """Move shards to the hosts that are to do their next tasks, which have these costs."""
         moves = {}
-        for key in sorted(keys, key=costs.__getitem__, reverse=True):
+        for key in sorted(costs, key=costs.__getitem__, reverse=True):
             host = self._deal(key, costs[key])
             if host is not self._shards.owners[key]:
                 moves[key] = host
         self._shards.move(moves)
 
-    def after_change(self, key: ShardKey) -> None:
-        self._shards.export(key)
-
     def _deal(self, key: ShardKey | None, cost: int) -> Host:
         """Choose a host for a task that needs this shard's state, or none, and add to its load."""
         shards = self._shards
-        if self._barriers_at_loads != shards.barriers:
-            self._barriers_at_loads = shards.barriers
-            self._loads.clear()
         owner = None if key is None else shards.owners[key]
         if key is None or shards.is_state_at_hand(key):
             host = min(shards.hosts, key=lambda host: (self._loads[host], host is not owner))
@@ -134,6 +157,7 @@ class RoundPlacer(Placer):
         if self._step_at_expiries != store.now:
             self._step_at_expiries = store.now
             edges = store.snapshot().arrivals
+            self._first_expiry = int(edges["expiry"].min(initial=FOREVER))
             by_id = np.zeros(id_count(edges), np.int64)
             for end in ("source", "target"):
                 np.maximum.at(by_id, edges[end], edges["expiry"])

@@ -25,3 +25,7 @@ class Policy(ABC):
     @abstractmethod
     def answer(self) -> None:
         """Give the answer that is due at the present step. Some edge is live."""
+
+    def values(self) -> dict[int, int]:
+        """Return each instance's value at the present step, by expiry."""
+        return self._values

@@ -2,8 +2,8 @@
 
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
-from typing import Concatenate, ParamSpec, Protocol, TypeAlias
+from collections.abc import Callable, Collection, Sequence
+from typing import Any, Concatenate, ParamSpec, Protocol, TypeAlias
 
 from tdn_ray.algorithms.routing.host import InstanceHost
 from tdn_ray.model.pieces import Piece
@@ -43,8 +43,8 @@ class HostPool(ABC):
         host.assign(InstanceHost.begin, piece)
 
     @abstractmethod
-    def synchronize(self) -> None:
-        """Wait until every task that has been assigned is done."""
+    def synchronize(self, needed: Collection[TaskResult[Any]] | None = None) -> None:
+        """Set every task going. Wait for those that are `needed`, which by default is them all."""
 
 
 class ListPool(HostPool):
@@ -60,7 +60,7 @@ class ListPool(HostPool):
     def add_hosts(self, count: int, make_host: HostMaker) -> Sequence[Host]:
         return [_HostInProcess(make_host()) for _ in range(count)]
 
-    def synchronize(self) -> None:
+    def synchronize(self, needed: Collection[TaskResult[Any]] | None = None) -> None:
         pass  # no task is ever waiting
 
 

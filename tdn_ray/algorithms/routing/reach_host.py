@@ -11,7 +11,7 @@ from tdn_ray.algorithms.basic_reduction import replay
 from tdn_ray.algorithms.histogram import INDEX
 from tdn_ray.algorithms.instances import answer_as_is, answer_from, feed_fresh, fork
 from tdn_ray.algorithms.registry import Instances
-from tdn_ray.algorithms.routing.host import InstanceHost, ShardKey
+from tdn_ray.algorithms.routing.host import InstanceHost, ShardKey, Survey
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.algorithms.small_state import InstanceState, export_shard, restore_shard
 from tdn_ray.kernels.graph.piece_cursor import rank_answer
@@ -19,7 +19,6 @@ from tdn_ray.kernels.graph.store import GraphSnapshot
 from tdn_ray.kernels.sieve.grid import new_grid
 from tdn_ray.kernels.sieve.workspace import resize
 from tdn_ray.model.constants import NONE
-from tdn_ray.model.labels import Label
 
 
 class ReachHost(InstanceHost):
@@ -31,10 +30,16 @@ class ReachHost(InstanceHost):
         self._rows: dict[ShardKey, int] = {}
         self._free_rows: list[int] = []
 
-    def feed(self, key: ShardKey, own_spreads: dict[Label, int] | None = None) -> int:
+    def feed(self, key: ShardKey, survey: Survey | None = None) -> int:
         return feed_fresh(self._workspace, self._grid, self._rows[key], self._first_new_edge)
 
-    def fork(self, key: ShardKey, parent: ShardKey | None, expiries: list[int]) -> list[int]:
+    def fork(
+        self,
+        key: ShardKey,
+        parent: ShardKey | None,
+        expiries: list[int],
+        surveys: list[Survey] | None = None,
+    ) -> list[int]:
         _, shard = key
         stops = np.zeros(len(expiries), INDEX)
         stops["expiry"] = expiries

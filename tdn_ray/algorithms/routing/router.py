@@ -11,11 +11,14 @@ from tdn_ray.algorithms.routing.placers import BalancingPlacer, DedicatedPlacer,
 from tdn_ray.algorithms.routing.policy import Policy
 from tdn_ray.algorithms.routing.pool import HostPool
 from tdn_ray.algorithms.routing.shards import Shards
+from tdn_ray.algorithms.routing.surveys import Surveyor
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.algorithms.small_state import join_shards
 from tdn_ray.algorithms.state import State
 from tdn_ray.kernels.graph.piece_cursor import new_cursor, play_until
 from tdn_ray.kernels.graph.store import GraphSnapshot, GraphStore
+from tdn_ray.model.arrays import Array
+from tdn_ray.model.instances import by_answer, instance_records
 from tdn_ray.model.pieces import Outcome, Piece, merge
 
 
@@ -35,8 +38,10 @@ class InstanceRouter:
         self._store = store
         self._shards = Shards(pool, store, partial(new_host, settings, shard_count))
         self._placer = _placer_class(settings, pool, is_dedicated)(self._shards, shard_count)
-        surveys = shard_count > 1 and settings.measure.own_function is not None
-        self._instances = InstanceSet(self._shards, self._placer, shard_count, surveys)
+        surveyor = None
+        if settings.measure.own_function:
+            surveyor = Surveyor(self._shards, self._placer, shard_count)
+        self._instances = InstanceSet(self._shards, self._placer, shard_count, surveyor)
         values = {}
         for instance in state.get("instances", []):
             self._instances.adopt(instance)
@@ -57,15 +62,20 @@ class InstanceRouter:
         state = {"instances": instances} if instances else {}
         return outcome, state
 
+    def instances(self) -> Array:
+        """Return an INSTANCE for each instance at the present step."""
+        return instance_records(self._policy.values())
+
     def _play(self, piece: Piece) -> Outcome:
         """Take the policy through a piece's steps, and return the router's part of the outcome.
 
-        That part gives the graph's size at each answer. The seeds are in the hosts' parts.
+        That part gives the graph's size and any instances at each answer. The seeds are the hosts'.
         """
         self._store.reserve(piece.arrivals, piece.attributes)
         updater = self._store.updater
         cursor = new_cursor(piece, most_seeds=0)
         row_of_step = {step: row for row, step in enumerate(piece.answer_steps.tolist())}
+        instances = []
         for step in np.union1d(piece.arrivals["born"], piece.answer_steps).tolist():
             self._placer.before_step(step)
             first_arrival = cursor.upcoming["arrival"]
@@ -77,7 +87,10 @@ class InstanceRouter:
                 answer = cursor.answers[row_of_step[step]]
                 answer["live_nodes"] = updater.graph.counts["nodes"]
                 answer["live_edges"] = updater.graph.counts["pairs"]
-        return Outcome(cursor.answers, cursor.seeds, oracle_calls=0, traversals=0)
+            if step in row_of_step and piece.figures.instances:
+                instances.append(self.instances())
+        listed = by_answer(instances) if piece.figures.instances else None
+        return Outcome(cursor.answers, cursor.seeds, oracle_calls=0, traversals=0, instances=listed)
 
 
 def new_host(settings: Settings, shard_count: int, graph: GraphSnapshot) -> InstanceHost:

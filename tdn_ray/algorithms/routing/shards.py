@@ -4,9 +4,9 @@ A shard's *owner* is the host that holds it. A shard moves when its owner *expor
 and another host *adopts* that.
 """
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from functools import partial
-from typing import Concatenate
+from typing import Any, Concatenate
 
 from tdn_ray.algorithms.routing.host import InstanceHost, ShardKey
 from tdn_ray.algorithms.routing.pool import Arguments, Host, HostPool
@@ -23,7 +23,7 @@ class Shards:
         store: the router's copy of the graph, which stands at the present step.
         hosts: all the hosts so far.
         owners: the host of each shard.
-        barriers: how many there have been.
+        after_barrier: a function to call after each, with the hosts that were waited for.
     """
 
     def __init__(
@@ -35,12 +35,13 @@ class Shards:
         self.store = store
         self.hosts: list[Host] = []
         self.owners: dict[ShardKey, Host] = {}
-        self.barriers = 0
+        self.after_barrier: Callable[[Collection[Host]], None] = lambda hosts: None
         self._pool = pool
         self._host_with_graph = host_with_graph
         self._piece: Piece | None = None  # None until the first piece comes
         self._step_of_host: dict[Host, int] = {}  # how far each host has been told to play
         self._exports: dict[ShardKey, TaskResult[InstanceState]] = {}  # of unchanged shards
+        self._host_of_task: dict[TaskResult[Any], Host] = {}  # since all were last waited for
         self.add_hosts(pool.size)
 
     def add_hosts(self, count: int) -> None:
@@ -71,8 +72,21 @@ class Shards:
         **keywords: Arguments.kwargs,
     ) -> TaskResult[Value]:
         """Assign a task on one shard to its owner, to be done at the present step."""
-        result = self._up_to_date(self.owners[key]).assign(method, key, *arguments, **keywords)
+        result = self.assign_to(self.owners[key], method, key, *arguments, **keywords)
         result.shard_key = key
+        return result
+
+    def assign_to(
+        self,
+        host: Host,
+        method: Callable[Concatenate[InstanceHost, Arguments], Value],
+        /,
+        *arguments: Arguments.args,
+        **keywords: Arguments.kwargs,
+    ) -> TaskResult[Value]:
+        """Assign a task to any host, to be done at the present step."""
+        result = self._up_to_date(host).assign(method, *arguments, **keywords)
+        self._host_of_task[result] = host
         return result
 
     def export(self, key: ShardKey) -> TaskResult[InstanceState]:
@@ -92,8 +106,8 @@ class Shards:
     def states_of(self, keys: Iterable[ShardKey]) -> dict[ShardKey, InstanceState]:
         """Return these shards' small states. That takes a barrier, unless all are at hand."""
         exports = {key: self.export(key) for key in keys}
-        if not all(export.is_done for export in exports.values()):
-            self.synchronize()
+        if pending := [export for export in exports.values() if not export.is_done]:
+            self.wait_for(pending)
         return {key: export.value for key, export in exports.items()}
 
     def move(self, new_owners: Mapping[ShardKey, Host]) -> list[TaskResult[None]]:
@@ -114,7 +128,13 @@ class Shards:
     def synchronize(self) -> None:
         """Wait for every task that has been assigned."""
         self._pool.synchronize()
-        self.barriers += 1
+        self._host_of_task.clear()
+        self.after_barrier(self.hosts)
+
+    def wait_for(self, tasks: Collection[TaskResult[Any]]) -> None:
+        """Wait for some tasks. Hosts that have none of them go on with their own."""
+        self._pool.synchronize(tasks)
+        self.after_barrier({self._host_of_task[task] for task in tasks})
 
     def _up_to_date(self, host: Host) -> Host:
         """Have a host play up to the present step before its next task, and return the host."""

@@ -35,6 +35,7 @@ from tdn_ray.kernels.graph.store import GraphStore
 from tdn_ray.measures.measure import Measure
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.constants import NONE
+from tdn_ray.model.instances import instance_records
 from tdn_ray.model.pieces import Outcome, Piece
 from tdn_ray.system.notices import log
 
@@ -128,6 +129,11 @@ class RayEngine(
         self._store.apply(self._history.catch_up(known_until, self._history.earliest))
         return self._settings.measure.on(self._store)
 
+    def instances(self) -> Array:
+        if saved := self._state.get("instances"):
+            return instance_records({each["expiry"]: each["value"] for each in saved})
+        return GraphHost(self._settings, Execution(), self.snapshot()).instances()
+
     def edges_that_count(self, seeds: Array, step: int) -> Array:
         return self._settings.measure.edges_that_count(self._history.edges_at(step), seeds)
 
@@ -156,7 +162,9 @@ class RayEngine(
 
     @property
     def _piece_seconds(self) -> float:
-        """How long a piece should take. It is longer where each piece begins with catching up."""
+        """How long a piece should take. It is longer where its start or its end wastes time."""
+        if self._settings.measure.own_function:  # actors wait for each other's slow last tasks
+            return 3.0
         return 1.0 if self._settings.traits.skips_ahead else 0.5
 
     @property

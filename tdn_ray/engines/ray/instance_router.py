@@ -3,9 +3,9 @@
 `algorithms/routing` has the router and its terms. This module only connects it to Ray.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import cache
-from typing import cast
+from typing import Any, cast
 
 from tdn_ray.algorithms.routing.host import InstanceHost
 from tdn_ray.algorithms.routing.pool import Host, HostMaker, HostPool, ListPool
@@ -21,6 +21,7 @@ from tdn_ray.engines.ray.runtime.calls import Ref
 from tdn_ray.engines.snapshots import Snapshot
 from tdn_ray.kernels.graph.store import GraphStore
 from tdn_ray.model.pieces import Outcome, Piece, arrival_steps
+from tdn_ray.model.tasks import TaskResult
 
 _UPKEEP_TASKS = (InstanceHost.survey, InstanceHost.feed, InstanceHost.fork)
 _ANSWERING_TASKS = (InstanceHost.replay, InstanceHost.answer)
@@ -76,8 +77,8 @@ class _ActorHosts(HostPool):
     def begin(self, host: Host, piece: Piece) -> None:
         cast(RemoteHost[InstanceHost], host).assign_stored(InstanceHost.begin, self.stored_piece)
 
-    def synchronize(self) -> None:
-        self._pool.synchronize()
+    def synchronize(self, needed: Collection[TaskResult[Any]] | None = None) -> None:
+        self._pool.synchronize(needed=needed)
 
 
 def _host_with_kernels(kernels: KernelSet, make_host: HostMaker) -> InstanceHost:

@@ -14,6 +14,7 @@ does not depend on Ray, whose processes a service manager ends along with ours. 
 once a stop has been asked for, and the snapshot is what gets saved.
 """
 
+import time
 import weakref
 from abc import abstractmethod
 from collections import deque
@@ -41,6 +42,7 @@ from tdn_ray.engines.ray.plans.plan import Plan
 from tdn_ray.engines.ray.runtime.connection import using_ray
 from tdn_ray.engines.ray.runtime.failures import LostError, RayFailedError
 from tdn_ray.engines.ray.runtime.waiting import results_of
+from tdn_ray.model.spans import DRIVER, RECOVERY, Span
 from tdn_ray.system.notices import RunError, TdnRayError, log
 from tdn_ray.system.signals import Stopped, heed_stop, stop_request
 
@@ -65,6 +67,7 @@ class RecoveringEngine(
 ):
     """Runs a plan on Ray, and makes a new one from the snapshot whenever an actor is lost."""
 
+    is_remote = True
     largest_piece = 1 << 16
 
     _in_flight: deque[SubmittedT]
@@ -89,6 +92,8 @@ class RecoveringEngine(
         # Actors need no labels from the user's node lists: each piece has its nodes' attributes.
         self._settings = replace(settings, node_lists=settings.node_lists.without_labels())
         self.workload = Workload()
+        self._spans: list[Span] = []  # that have not been taken
+        self._lost_at: float | None = None  # when the loss came, while it is being recovered from
         self._load_check = LoadCheck(self._settings, execution, is_off=is_flexible)
         self._remaining = RemainingWork()
         self._can_grow = False  # whether the cluster has CPUs for workers that are missing
@@ -109,6 +114,11 @@ class RecoveringEngine(
     @property
     def actor_shares(self) -> list[float]:
         return self.workload.actor_shares
+
+    def take_spans(self) -> list[Span]:
+        spans = self._spans
+        self._spans = []
+        return spans
 
     def describe(self) -> str:
         """Return where the work is done, in words for the user."""
@@ -217,6 +227,7 @@ class RecoveringEngine(
         `depth` is the most pieces that the plan keeps in flight.
         """
         self.workload.add(workload)
+        self._spans += workload.spans
         self._load_check.note(workload, most_in_flight=depth)
         self._sent_count -= 1
         return self._in_flight.popleft()
@@ -272,6 +283,9 @@ class RecoveringEngine(
             self._send_unsent(self._plan)
             self._plan.wait_until_ready()
             self._load_check.resume()  # so that the time spent starting is not taken for idleness
+            if self._lost_at is not None:
+                self._spans.append((DRIVER, RECOVERY, "recovery", self._lost_at, time.time(), None))
+                self._lost_at = None
         self._send_unsent(self._plan)
         return self._plan
 
@@ -299,6 +313,7 @@ class RecoveringEngine(
 
     def _drop_actors_after_loss(self, error: LostError) -> None:
         """End all the actors, count a recovery and warn of it. The next plan starts new actors."""
+        self._lost_at = self._lost_at or time.time()
         self._drop_actors()
         self.recoveries += 1
         log.warning(f"Lost {error}. Recovering from step {self.now:,}.")

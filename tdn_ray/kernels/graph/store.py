@@ -258,6 +258,11 @@ class GraphStore:
         label_ids = self.ids_of(nodes[by_rank])
         return GraphSnapshot(self.now, label_ids, arrivals, self._attributes.of(label_ids))
 
+    def expiries(self) -> list[int]:
+        """Return, in order, the distinct expiries of the live edges."""
+        expiries = self._log["expiry"]
+        return np.unique(expiries[expiries >= self.now]).tolist()
+
     def ids_of(self, nodes: Array) -> Array:
         """Return the label id of each of these live nodes."""
         return self._nodes["label_id"][nodes]

@@ -87,7 +87,7 @@ class RecordSink(Sink):
         self.every: int | None
         if every_given:
             self.every = every_given
-        elif self.writes_records or options.report or options.events:
+        elif self.writes_records or options.report or options.events or options.instances:
             self.every = 1
         else:  # only the final table is written
             self.every = None

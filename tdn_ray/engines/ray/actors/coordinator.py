@@ -22,6 +22,7 @@ from tdn_ray.engines.ray.actors.protocol import PieceResult
 from tdn_ray.engines.ray.actors.shard_actor import ShardActor
 from tdn_ray.engines.ray.runtime.calls import Actor, ActorHandle, RayCalls, Ref
 from tdn_ray.model.pieces import Outcome
+from tdn_ray.model.spans import COORDINATOR, ROUTING, TRANSFER
 from tdn_ray.system.machine import return_free_memory
 
 _TIMED_CALLS = 50  # `time_calls` takes the median of this many
@@ -59,10 +60,11 @@ class Coordinator(Actor):
         kernels: KernelSet,
         budget: ActorBudget,
         actors: list[ActorHandle[ShardActor]],
+        is_traced: bool,
     ) -> None:
         """Use the `actors` that the driver started. A router may start more, within `budget`."""
         self._ray = ray
-        self._pool = ActorPool(ray, kernels, budget, borrowed=actors)
+        self._pool = ActorPool(ray, kernels, budget, actors, COORDINATOR if is_traced else None)
 
     def set_up(
         self,
@@ -84,8 +86,11 @@ class Coordinator(Actor):
         """
         started = time.perf_counter()
         [stored] = boxed_piece
+        came_at = time.time()
         piece = self._ray.fetch(stored)
+        self._pool.note_span(TRANSFER, "fetch", came_at)
         outcome, state = self._router.process(piece, stored)
+        self._pool.note_span(ROUTING, "route a piece", came_at)
         workload = self._pool.take_workload()
         workload.coordinator_cpu = self._take_cpu_seconds()
         costs = self._router.costs_of(piece, workload)

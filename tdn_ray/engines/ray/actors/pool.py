@@ -14,7 +14,8 @@ the compiled functions that an actor must load before it can work.
 """
 
 import time
-from collections.abc import Callable, Iterable
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterable, Iterator
 from functools import partial
 from typing import Any, Concatenate, Generic, NamedTuple, TypeVar
 
@@ -26,6 +27,7 @@ from tdn_ray.engines.ray.actors.shard_actor import ShardActor
 from tdn_ray.engines.ray.runtime.calls import ActorHandle, Arguments, RayCalls, Ref, Value
 from tdn_ray.engines.ray.runtime.cluster import check_version, new_start_timer
 from tdn_ray.engines.ray.runtime.waiting import Heartbeat, results_of
+from tdn_ray.model.spans import BARRIER, TASK, TRANSFER, Span, Subject, actor_name
 from tdn_ray.model.tasks import TaskResult
 from tdn_ray.system.machine import usable_cores
 
@@ -64,6 +66,7 @@ class PooledActor:
 
     def __init__(self, handle: ActorHandle[ShardActor]) -> None:
         self.handle = handle
+        self.subject: Subject | None = None  # for a trace, if all its tasks are on the same shards
         self._next_call_number = 0  # counted from the host's set-up, so the actor can check it
         self._clear_queue()
 
@@ -80,6 +83,7 @@ class PooledActor:
         so it must be a class or a function that can be imported.
         """
         self._next_call_number = 0
+        self.subject = None
         self._clear_queue()
         self._make_host = partial(make_host, *arguments, **keywords)
         self._results.append(TaskResult(_SET_UP))
@@ -160,14 +164,20 @@ class ActorPool:
         kernels: KernelSet,
         budget: ActorBudget,
         borrowed: Iterable[ActorHandle[ShardActor]] = (),
+        traced_as: str | None = None,
     ) -> None:
-        """Begin with the `borrowed` actors, which another pool has started."""
+        """Begin with the `borrowed` actors, which another pool has started.
+
+        If the run is traced, `traced_as` is the name of the process that has this pool.
+        """
+        self._traced_as = traced_as
         self.ray = ray
         self.actors = [PooledActor(handle) for handle in borrowed]
         self.workload = Workload()  # the costs since the last `take_workload`
         self._kernels = kernels
         self._budget = budget
         self._starting: list[_StartingActor] = []  # launched, but not yet in `actors`
+        self._unreceived: list[Call] = []  # those for which a barrier did not wait
 
     def grow_to(self, count: int, check_at_each_poll: Callable[[], None] = lambda: None) -> None:
         """Start actors until the pool has at least `count`, and wait until they are ready.
@@ -186,7 +196,11 @@ class ActorPool:
 
     def send(self) -> list[Call]:
         """Send each actor its tasks in one call, without waiting."""
-        return [actor.send(self.ray) for actor in self.actors if actor.has_work]
+        started = time.time()
+        calls = [actor.send(self.ray) for actor in self.actors if actor.has_work]
+        if calls:
+            self.note_span(TRANSFER, "send tasks", started)
+        return calls
 
     def receive(self, calls: list[Call]) -> None:
         """Wait for the calls, fill in their tasks' results, and add the costs to the workload."""
@@ -195,17 +209,33 @@ class ActorPool:
         for call, reply in zip(calls, replies, strict=True):
             self._record_reply(call, reply)
 
-    def synchronize(self, divides_evenly: bool = False) -> None:
-        """Send every task and wait for all the results. Such a wait is counted as a *barrier*.
+    def synchronize(
+        self, divides_evenly: bool = False, needed: Collection[TaskResult[Any]] | None = None
+    ) -> None:
+        """Send every task and wait for the results. Such a wait is counted as a *barrier*.
 
+        If only some results are `needed`, actors that have none of those are left at work.
         If the work `divides_evenly`, projections take any number of actors to share it equally.
         """
         started = time.perf_counter()
-        calls = self.send()
+        calls = self._unreceived + self.send()
+        awaited = {call.actor for call in calls}
+        if needed is not None:
+            results = set(needed)
+            awaited = {call.actor for call in calls if not results.isdisjoint(call.results)}
+        self._unreceived = [call for call in calls if call.actor not in awaited]
+        calls = [call for call in calls if call.actor in awaited]
         if not calls:
             return
+        sent_at = time.time()
         self.receive(calls)
+        self.note_span(BARRIER, "barrier", sent_at)
         self._count_barrier(calls, time.perf_counter() - started, divides_evenly)
+
+    def note_span(self, kind: str, name: str, started: float) -> None:
+        """Note what this process has done since `started`, by `time.time`, if the run is traced."""
+        if self._traced_as:
+            self.workload.spans.append((self._traced_as, kind, name, started, time.time(), None))
 
     def take_workload(self) -> Workload:
         """Return the costs so far, and start counting afresh."""
@@ -222,20 +252,27 @@ class ActorPool:
         """Fill in the results of a call's tasks, and add their costs to the workload."""
         workload = self.workload
         for result, timed_value in zip(call.results, reply.values, strict=True):
-            result.value, result.seconds, result.cpu_seconds = timed_value
+            result.value, _, result.seconds, result.cpu_seconds = timed_value
             result.is_done = True
             if result.method != _SET_UP:
                 workload.task_cpu[result.method] += result.cpu_seconds
                 workload.actor_busy += result.seconds
-        workload.actor_cpu[self.actors.index(call.actor)] += reply.process_cpu
+        number = self.actors.index(call.actor)
+        workload.actor_cpu[number] += reply.process_cpu
+        if self._traced_as:
+            workload.spans += _spans_in(reply, call, actor_name(number))
 
     def _count_barrier(self, calls: list[Call], seconds: float, divides_evenly: bool) -> None:
         """Add to the workload a round of calls that took `seconds` to send and receive."""
+        seconds_of: defaultdict[PooledActor, float] = defaultdict(float)
+        cpu_of: defaultdict[PooledActor, float] = defaultdict(float)
+        for call in calls:
+            seconds_of[call.actor] += sum(result.seconds for result in call.results)
+            cpu_of[call.actor] += sum(result.cpu_seconds for result in call.results)
         # Any time beyond the slowest actor's tasks went on sending the calls and their replies.
-        slowest_seconds = max(sum(result.seconds for result in call.results) for call in calls)
-        self.workload.transfer += seconds - slowest_seconds
+        self.workload.transfer += max(0, seconds - max(seconds_of.values()))
         results = [result for call in calls for result in call.results]
-        busiest_cpu = max(sum(result.cpu_seconds for result in call.results) for call in calls)
+        busiest_cpu = max(cpu_of.values())
         if divides_evenly:
             total_cpu = sum(result.cpu_seconds for result in results)
             self.workload.add_even_barrier(total_cpu, busiest_cpu)
@@ -275,3 +312,13 @@ class ActorPool:
         results_of(self.ray, loads, check_at_each_poll, Heartbeat(self.ray, handles).check)
         self.actors += [PooledActor(handle) for handle in handles]
         self._starting = []
+
+
+def _spans_in(reply: Reply, call: Call, actor: str) -> Iterator[Span]:
+    """Yield a span for each of an actor's fetches and tasks."""
+    offset = reply.clock_offset
+    for start, end in reply.fetches:
+        yield actor, TRANSFER, "fetch", offset + start, offset + end, None
+    for result, (_, start, seconds, _) in zip(call.results, reply.values, strict=True):
+        subject = result.shard_key or call.actor.subject
+        yield actor, TASK, result.method, offset + start, offset + (start + seconds), subject

@@ -17,8 +17,9 @@ from tdn_ray.model.pieces import Outcome
 # argument in Ray's object store, and is None if all the arguments are in the task itself.
 # `RemoteHost` makes these tuples, with their types checked.
 Task: TypeAlias = tuple[str, Ref[Any] | None, tuple[Any, ...], dict[str, Any]]
-# A task's result, its seconds by the clock, and its seconds of processor time.
-TimedValue: TypeAlias = tuple[Any, float, float]
+# A task's result, its start by `time.perf_counter`, its seconds by that clock, and its seconds of
+# processor time.
+TimedValue: TypeAlias = tuple[Any, float, float, float]
 
 
 class Identity(NamedTuple):
@@ -33,6 +34,8 @@ class Reply(NamedTuple):
 
     values: list[TimedValue]  # one for making the host, if it was made, and one for each task
     process_cpu: float  # the whole actor's processor time since its last reply
+    fetches: list[tuple[float, float]]  # the start and end of each from the object store
+    clock_offset: float  # add this to the actor's `time.perf_counter` for seconds since 1970
 
 
 class OutOfStepError(RuntimeError):

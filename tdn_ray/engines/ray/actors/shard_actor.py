@@ -42,15 +42,17 @@ class ShardActor(Actor):
         number, since a call that was repeated or lost would change the answers with no other sign.
         """
         values = []
+        fetches: list[tuple[float, float]] = []
         if make_host is not None:
             values.append(_timed(self._replace_host, (make_host,), {}))
         if number != self._next_call_number:
             raise OutOfStepError(
                 f"A shard actor expected call {self._next_call_number} and got {number}."
             )
-        values += [self._run(task) for task in tasks]
+        values += [self._run(task, fetches) for task in tasks]
         self._next_call_number += 1
-        return Reply(values, process_cpu=self._take_cpu_seconds())
+        clock_offset = time.time() - time.perf_counter()
+        return Reply(values, self._take_cpu_seconds(), fetches, clock_offset)
 
     def _take_cpu_seconds(self) -> float:
         """Return this process's processor time since the last reply, and start counting afresh."""
@@ -65,10 +67,13 @@ class ShardActor(Actor):
         self.host = make_host()
         return_free_memory()
 
-    def _run(self, task: Task) -> TimedValue:
+    def _run(self, task: Task, fetches: list[tuple[float, float]]) -> TimedValue:
+        """Run a task. If that takes a fetch, add its start and end to `fetches`."""
         name, stored, arguments, keywords = task
         if stored is not None:  # the first argument is in Ray's object store
+            started = time.perf_counter()
             arguments = (self._ray.fetch(stored), *arguments)
+            fetches.append((started, time.perf_counter()))
         method = getattr(self.host, name)  # by name, since a subclass may override it
         return _timed(method, arguments, keywords)
 
@@ -76,8 +81,8 @@ class ShardActor(Actor):
 def _timed(
     function: Callable[..., object], arguments: tuple[object, ...], keywords: dict[str, object]
 ) -> TimedValue:
-    """Call a function. Return its result, its seconds by the clock, and its processor seconds."""
+    """Call a function, and return its result with its times."""
     started = time.perf_counter()
     cpu_before = time.thread_time()
     value = function(*arguments, **keywords)
-    return value, time.perf_counter() - started, time.thread_time() - cpu_before
+    return value, started, time.perf_counter() - started, time.thread_time() - cpu_before

@@ -30,6 +30,7 @@ from tdn_ray.engines.ray.runtime.calls import Actor, ActorHandle, CpuRequest, Ra
 from tdn_ray.engines.ray.runtime.connection import Connection
 from tdn_ray.engines.ray.runtime.failures import LostError
 from tdn_ray.engines.ray.runtime.waiting import Heartbeat
+from tdn_ray.model.spans import DRIVER
 from tdn_ray.system.notices import counted, log
 from tdn_ray.system.signals import Stopped
 
@@ -82,7 +83,10 @@ class Supervisor:
             self.ray = self._connection.ray()
             if not self._connection.is_private:
                 self._budget = self._claim_cpus()
-            self._pool = ActorPool(self.ray, self._settings.kernel_set, self._budget)
+            traced_as = DRIVER if self.execution.is_traced else None
+            self._pool = ActorPool(
+                self.ray, self._settings.kernel_set, self._budget, traced_as=traced_as
+            )
         self._pool.grow_to(
             actors_at_start(self._settings, self.execution), self._check_for_lost_cpus
         )
@@ -95,7 +99,11 @@ class Supervisor:
         if self._coordinator is None:
             actors = self.pool().handles()
             self._coordinator = self.ray.start_coordinator(
-                Coordinator, self._settings.kernel_set, self._budget, actors
+                Coordinator,
+                self._settings.kernel_set,
+                self._budget,
+                actors,
+                self.execution.is_traced,
             )
             self._heartbeat = None  # the next heartbeat will watch the coordinator too
         return self._coordinator

@@ -15,14 +15,17 @@ from dataclasses import dataclass, field
 from typing import TypeAlias
 
 from tdn_ray.algorithms.algorithm import Algorithm, ShardAssignment
+from tdn_ray.algorithms.registry import Instances
+from tdn_ray.algorithms.settings import Settings
 from tdn_ray.algorithms.state import State
 from tdn_ray.engines.costs import Costs
 from tdn_ray.engines.ray.actors.pool import Call, PooledActor, RemoteHost
 from tdn_ray.engines.ray.actors.protocol import OutOfStepError, PieceResult
 from tdn_ray.engines.ray.plans.plan import GraphPlan, PlanInputs, SubmittedPiece
 from tdn_ray.engines.snapshots import Snapshot, algorithm_at
-from tdn_ray.model.constants import NONE
+from tdn_ray.model.constants import FOREVER, NONE
 from tdn_ray.model.pieces import Outcome, arrival_steps, merge
+from tdn_ray.model.spans import Subject
 from tdn_ray.model.tasks import TaskResult
 
 Host: TypeAlias = RemoteHost[Algorithm]
@@ -53,6 +56,8 @@ class TeamPlan(GraphPlan):
             actors = self._pool.actors[number::team_count]
             team = [each.set_up(algorithm_at, inputs.settings, shards, snapshot) for each in actors]
             self._teams.append(team)
+            for actor in actors:
+                actor.subject = _subject_of(inputs.settings, shards)
         self._set_up_calls = self._pool.send()
         self._sent: deque[SentPiece] = deque()
         # For each actor, the last step of the last piece that it was given to answer. It is NONE
@@ -135,6 +140,14 @@ def depth_for(pieces_at_once: int) -> int:
     it. Two more are sent in case the earliest piece is slow, since pieces are received in order.
     """
     return 2 * pieces_at_once + 2
+
+
+def _subject_of(settings: Settings, shards: ShardAssignment) -> Subject:
+    """Return the instance and the shards that a trace is to name for a host's tasks."""
+    expiry = FOREVER if settings.traits.instances is Instances.ONE else None
+    if len(shards.mine) == 1:
+        return expiry, shards.mine[0]
+    return expiry, shards.mine
 
 
 def _check_answered(outcome: Outcome) -> None:

@@ -1,0 +1,1 @@
+"""Views inside a run: the algorithm's instances, and what each process did."""
