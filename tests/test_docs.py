@@ -20,6 +20,7 @@ pytestmark = pytest.mark.usefixtures("in_empty_folder")
 HIGGS = "higgs-activity_time.txt.gz"
 README = "README.md"
 TUTORIAL = "docs/tutorial.md"
+OWN_FUNCTIONS = "docs/guides/own-functions.md"
 DOCS = ROOT / "docs"
 
 
@@ -94,7 +95,21 @@ def test_commands_run_on_a_stand_in(page, stand_in_higgs):
     assert Path("report.html").exists()
 
 
-@pytest.mark.parametrize("page", [README, "docs/guides/topics.md", "docs/reference/measures.md"])
+@pytest.mark.slow
+def test_the_guides_to_own_functions_and_to_looking_inside():
+    examples = (DOCS / "guides/mine.py").read_text()
+    code = blocks(OWN_FUNCTIONS, "python")
+    assert all(part.strip() in examples for block in code for part in block.split("\n\n\n"))
+    Path("mine.py").write_text("\n".join(code))
+    assert_print_what_is_shown(shell_examples(OWN_FUNCTIONS))
+    for example in shell_examples("docs/guides/inside.md"):
+        run_commands(example)
+    assert all(Path(name).exists() for name in ("instances.png", "results/scale.png", "trace.json"))
+
+
+@pytest.mark.parametrize(
+    "page", [README, OWN_FUNCTIONS, "docs/guides/topics.md", "docs/reference/measures.md"]
+)
 def test_python_that_needs_no_download(page):
     assert_python_prints_what_is_shown(page)
 

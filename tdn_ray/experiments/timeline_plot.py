@@ -25,6 +25,7 @@ _TASK_COLOURS = {
     "process": "#393b79",
     "keep_up": "#bcbd22",
 }
+_SPARE_COLOURS = ("#98df8a", "#e7ba52", "#c5b0d5", "#ad494a", "#637939", "#9edae5")
 _OTHER_COLOUR = "0.4"
 _BAR_HEIGHT = 0.8
 
@@ -114,7 +115,7 @@ def _colours_of(tasks: list[_NamedSpan]) -> dict[str, str]:
     for task in tasks:
         seconds[task.name] = seconds.get(task.name, 0) + task.end - task.start
     least = _LEAST_NAMED_SHARE * sum(seconds.values())
-    spare_colours = cycle(_TASK_COLOURS.values())
+    spare_colours = cycle(_SPARE_COLOURS)
     colours = dict.fromkeys(seconds, _OTHER_COLOUR)
     for name in seconds:
         if seconds[name] >= least:
