@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 from support.command import tdn_ray
+from support.kafka import cluster, mock_cluster  # noqa: F401 (they are fixtures)
 
 
 def pytest_configure():

@@ -17,6 +17,7 @@ from large_graph import time_large_graph, time_means_beside
 from peers import time_group_degree, time_peers
 from service import time_service
 from streams import ALGORITHMS, time_beside, time_streams
+from topics import time_topics
 from windows import time_windows
 from workers import time_workers, time_workers_on_measures
 
@@ -33,6 +34,7 @@ PARTS: dict[str, Callable[[Path], None]] = {
     "shapes": lambda _: time_shapes(),
     "groups": time_groups,
     "service": time_service,
+    "topics": lambda _: time_topics(),
     "workers": time_workers,
     "measure-workers": time_workers_on_measures,
     "objectives": lambda _: time_objectives(),

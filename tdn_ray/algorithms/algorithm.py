@@ -109,6 +109,14 @@ class Algorithm(ABC):
     def process(self, piece: Piece) -> Outcome:
         """Play a piece, and answer at its answer steps."""
 
+    @classmethod
+    def first_state(cls, now: int) -> State:
+        """Return the state with which to start at this step, on a graph that it did not build.
+
+        This is not for the sieves, whose state depends on the graph. A router builds that.
+        """
+        return {}
+
     def keep_up(self, piece: Piece) -> None:
         """Play a piece that another actor answers."""
         self.process(piece.without_answers())

@@ -365,6 +365,10 @@ class Anchored(Replayable):
     undo_depth = MOST_HEIGHT
     planner = BlockPlanner
 
+    @classmethod
+    def first_state(cls, now: int) -> State:
+        return state_of(block_from({"start": now}))  # a block of this one step
+
     def _resume(self, state: State) -> None:
         self.workspace = resize(self.workspace, self.store, rows=_FIRST_SAVED_ROW + MOST_HEIGHT)
         self._block = block_from(state)

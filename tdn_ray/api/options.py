@@ -17,8 +17,8 @@ from typing import Any, Concatenate, ParamSpec, TypeVar, cast
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.engines.execution import Execution
 from tdn_ray.experiments.options import Contenders, ExperimentOptions, Sweep
-from tdn_ray.model.options import Help, option, options_in
-from tdn_ray.run.options import CheckpointOptions, HealthOptions, Limit
+from tdn_ray.model.options import Help, options_in
+from tdn_ray.run.options import CheckpointOptions, HealthOptions, Limit, Reconfiguring
 from tdn_ray.sinks.options import OutputOptions
 from tdn_ray.sources.options import EventOptions, ListOptions, ReadOptions
 
@@ -36,13 +36,8 @@ class TrackerOptions(Execution, EventOptions, ListOptions, Settings):
 
 
 @dataclass
-class LoadOptions(Execution):
-    objective: str | Callable[..., Any] | None = option(
-        "Tracking", None, "The checkpoint's own objective, since it holds only the name."
-    )
-    algorithm: str | Callable[..., Any] | None = option(
-        "Tracking", None, "The checkpoint's algorithm, if that is your own function."
-    )
+class LoadOptions(Execution, Reconfiguring, ListOptions, Settings):
+    pass
 
 
 @dataclass

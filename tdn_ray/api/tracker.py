@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, Self, TypeAlias, TypeVar, overload
 
 from tdn_ray.algorithms.settings import Settings
+from tdn_ray.api.loading import checkpoint_at, settings_over
 from tdn_ray.api.options import LoadOptions, TrackerOptions, takes_options, with_keywords
 from tdn_ray.api.reading import settings_from, stream_for_tracker
 from tdn_ray.engines.execution import Execution
@@ -24,6 +25,7 @@ from tdn_ray.model.labels import Label
 from tdn_ray.model.options import group_from
 from tdn_ray.model.pieces import Figures
 from tdn_ray.run.checkpoint_format import decode, encode
+from tdn_ray.run.saved_settings import Changes
 from tdn_ray.run.tracker_backend import TrackerBackend
 from tdn_ray.session.live_graph import LiveGraph
 from tdn_ray.session.session import Session
@@ -378,12 +380,18 @@ class Tracker:
     def load(cls, path: str | os.PathLike[str], **options: Any) -> Self:
         """Carry on from a file that `save` wrote, or a `checkpoint` folder, on any engine.
 
+        A setting that is left out stays as it was saved. To change any, give `reconfigure=True`.
         A checkpoint holds no code, and loading one imports nothing. So give any functions again.
         """
-        functions = {name: options.get(name) for name in ("objective", "algorithm")}
+        checkpoint = checkpoint_at(Path(path))
+        settings = settings_over(checkpoint, options)
+        changes = Changes(checkpoint, settings, Path(path))
+        may_reconfigure = options.get("reconfigure", False)
+        checkpoint = changes.apply_to(checkpoint, may_reconfigure, "reconfigure=True")
+        changes.announce()
         execution = group_from(Execution, options)
         tracker = cls.__new__(cls)
-        tracker._take_backend(TrackerBackend.load(Path(path), execution, functions))
+        tracker._take_backend(TrackerBackend.loaded(checkpoint, Path(path), settings, execution))
         return tracker
 
     def close(self) -> None:
@@ -409,8 +417,8 @@ class Tracker:
     def __setstate__(self, state: tuple[bytes, dict[str, Any]]) -> None:
         stored, others = state
         checkpoint = decode(stored, "The pickled tracker")
-        functions = others.pop("_functions", {})
-        self._take_backend(TrackerBackend.restored(checkpoint, Execution(), functions))
+        settings = settings_over(checkpoint, others.pop("_functions", {}))
+        self._take_backend(TrackerBackend.restored(checkpoint, settings, Execution()))
         vars(self).update(others)
 
     @property

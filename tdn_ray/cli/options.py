@@ -18,7 +18,8 @@ Command: TypeAlias = Callable[..., None]
 Input = Annotated[
     list[str],
     typer.Argument(
-        help="Files of interactions, a folder, a quoted glob, or - for standard input.",
+        help="Files of interactions, a folder, a quoted glob, - for standard input, or "
+        "kafka://HOST:PORT/TOPIC.",
         metavar="INPUT...",
     ),
 ]

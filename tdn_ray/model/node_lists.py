@@ -97,6 +97,17 @@ class NodeLists:
             each.name: getattr(self, each.name) for each in fields(self) if each.name != "files"
         }
 
+    def as_options(self) -> dict[str, Any]:
+        """Return the options from which these lists would be read."""
+        weights = {label: amount_text(each, self.decimals) for label, each in self.weights.items()}
+        return {
+            "weights": weights or None,
+            "default_weight": amount_text(self.default_weight, self.decimals),
+            "candidates": self.candidates,
+            "exclude": self.exclude or None,
+            "include": self.include or None,
+        }
+
     def differences(self, other: "NodeLists") -> list[str]:
         """Return the flags in which two sets of lists differ. A list's order does not matter."""
         ours = self._comparable_by_flag()

@@ -98,6 +98,11 @@ class Rosters:
             self._rosters[group] = _Roster(entered, streaks)
         return changes
 
+    def assume(self, group: str | None, seeds: list[Label]) -> None:
+        """Take these nodes to have entered long ago."""
+        if seeds:
+            self._rosters[group] = _Roster(dict.fromkeys(seeds), streaks={})
+
     def stored(self) -> list[Any]:
         """Return the rosters as a checkpoint stores them."""
         return [

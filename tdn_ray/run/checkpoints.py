@@ -8,11 +8,12 @@ import time
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
+from typing import Any
 
 from tdn_ray.run.checkpoint_format import Checkpoint, decode, encode, is_whole, log_files_in
 from tdn_ray.run.loop import Loop
 from tdn_ray.sinks.files.journal import StoredJournal
-from tdn_ray.sources.source import Source
+from tdn_ray.sources.source import SavedSource
 from tdn_ray.system.files import keep_copy, lock, replacing
 from tdn_ray.system.folders import CHECKPOINT_FILES, LOCK_NAME, LOG_NAME, STATE_NAME, with_home
 from tdn_ray.system.log_files import TEMPORARY, LogError, LogFolder
@@ -131,7 +132,7 @@ class Checkpointer:
         file: CheckpointFile,
         journal: StoredJournal,
         seconds: float,
-        source: Source,
+        source: SavedSource,
         step: int,
     ) -> None:
         """Save to `file` once `seconds` have passed since the last try.
@@ -143,7 +144,8 @@ class Checkpointer:
         self._journal = journal
         self._seconds_between_saves = seconds
         self._source = source
-        self._saved_place = (step, source.snapshot())  # the run has moved if either has changed
+        # The run has moved if either of these has changed.
+        self._saved_place: tuple[int, dict[str, Any]] | None = (step, source.snapshot())
         self._tried_at = time.monotonic()
         # When the file was last written, in seconds since 1970. None if it never was.
         self.written_at = file.path.stat().st_mtime if file.path.exists() else None
@@ -156,6 +158,10 @@ class Checkpointer:
     @property
     def is_due(self) -> bool:
         return time.monotonic() >= self._tried_at + self._seconds_between_saves
+
+    def note_change(self) -> None:
+        """Have the next `save` write, even if the run has not moved."""
+        self._saved_place = None
 
     def save(self, loop: Loop, step: int) -> None:
         """Save the loop, which stands at `step`, and start the wait for the next save.
@@ -170,6 +176,7 @@ class Checkpointer:
             self._file.save(checkpoint, names_log=True)
             self._file.remove_unused_logs()
             self._journal.record_save()
+            self._source.note_saved()
             self._saved_place = place
             self.written_at = time.time()
         self._tried_at = time.monotonic()

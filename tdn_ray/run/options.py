@@ -20,7 +20,14 @@ class Limit:
 
 
 @dataclass
-class CheckpointOptions:
+class Reconfiguring:
+    reconfigure: bool = _long(
+        False, "Go on from the checkpoint with new settings, such as another k or --exclude."
+    )
+
+
+@dataclass
+class CheckpointOptions(Reconfiguring):
     checkpoint: AnyPath | None = _long(
         None, "Save in this folder, and resume from it when run again.", "DIR"
     )
@@ -34,6 +41,10 @@ class CheckpointOptions:
             )
         if self.continues and self.checkpoint is None:
             raise SettingsError("--continues needs the --checkpoint to continue from.")
+        if self.reconfigure and self.checkpoint is None:
+            raise SettingsError(
+                "--reconfigure needs the --checkpoint whose settings are to change."
+            )
 
 
 @dataclass

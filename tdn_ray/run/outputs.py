@@ -10,10 +10,12 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from tdn_ray.algorithms.registry import Instances
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.model.options import as_path
 from tdn_ray.model.pieces import Figures
 from tdn_ray.run.checkpoint_format import Checkpoint
+from tdn_ray.run.saved_settings import Changes
 from tdn_ray.session.schedule import Schedule
 from tdn_ray.sinks.files.journal import FileState, Journal
 from tdn_ray.sinks.files.names import check_extension
@@ -34,6 +36,7 @@ from tdn_ray.system.notices import SettingsError
 
 RecordSinkMaker = Callable[[OutputOptions, Settings, InputStream, RunPaths], RecordSink]
 
+_WOULD_HAVE_A_GAP = "That file would have a gap."
 _FORMAT_BY_OPTION = {"--stats": "json", "--report": "html", "--events": "jsonl", "--trace": "json"}
 
 
@@ -82,7 +85,7 @@ class Outputs(Sinks):
         self.records = record_sink(options, settings, stream, self._paths)
         self.events = EventSink(events, options.hold) if events or is_served else None
         title = Path(stream.name).name
-        self.report = ReportSink(report, title, settings) if report else None
+        self.report = ReportSink(report, title, settings, stream.is_live) if report else None
         # A resumed report reads the earlier answers back from the file of records.
         if report and checkpoints and not self.records.keeps_every_answer:
             raise SettingsError(
@@ -104,25 +107,22 @@ class Outputs(Sinks):
         self._summaries = {role: path for role, path in summaries.items() if path}
         self._add_paths(events)
 
-    def resume(self, saved: Checkpoint) -> list[str]:
-        """Make each sink go on from a checkpoint.
-
-        Return the options that must be as they were at the checkpoint, but have changed. The caller
-        must refuse to run if there are any.
-        """
+    def resume(self, saved: Checkpoint, changes: Changes) -> None:
+        """Make each sink go on from a checkpoint, and note in `changes` the options that differ."""
         had_answers = saved.session.position.last_answer > 0
         if self.report and self.records.path and had_answers:
             self.report.resume(self.records.path)
-        changes = self.records.resume(saved.sinks)
-        changes += self._resume_instances(saved.sinks)
+        changed = self.records.resume(saved.sinks, saved.session.settings)
+        changes.allow(changed.of_choice)
+        changes.refuse(changed.of_form, "An output cannot change its form halfway.")
+        self._resume_instances(saved.sinks, changes)
         saved_events = saved.sinks.get("events")
         had_events_file = saved_events and saved_events["mark"]  # how far the file had got
         has_events_file = self.events and self.events.path
         if had_events_file and not has_events_file:
-            return [*changes, "--events"]
-        if self.events and saved_events:
-            self.events.resume(saved_events)
-        return changes
+            changes.refuse(["--events"], _WOULD_HAVE_A_GAP)
+        elif self.events and saved_events:
+            self.events.resume(saved_events, saved.session.position.step)
 
     def check_nothing_is_lost(self, journal: Journal, saved: Checkpoint | None) -> None:
         """Refuse to replace a file that the run did not write, unless `--overwrite` was given.
@@ -130,6 +130,8 @@ class Outputs(Sinks):
         This also keeps `journal` as the run's own, for `claim` and the sinks to write to.
         """
         self._paths.journal = journal
+        if self.events:
+            self.events.allow_for_rotation(journal)
         # An old checkpoint has no journal, so the outputs are assumed to be its own, and may be
         # replaced. A file of events that it never had is not its own, so that is checked first.
         if self.events and not self.events.is_resumed:
@@ -159,6 +161,7 @@ class Outputs(Sinks):
 
     def _make_instance_sinks(self, path: Path | None, settings: Settings) -> None:
         """Make the one sink that the name given to `--instances` asks for, if it was given."""
+        self._has_instances = settings.traits.instances is not Instances.NONE
         self._instance_lines: InstanceLines | None = None
         self._instance_figure: InstanceFigure | None = None
         if path is None:
@@ -170,16 +173,16 @@ class Outputs(Sinks):
             check_extension(path, "jsonl")
             self._instance_lines = InstanceLines(path, settings)
 
-    def _resume_instances(self, saved_sinks: dict[str, Any]) -> list[str]:
-        """Resume the sink of `--instances`. Return that option if its file of lines is left out."""
-        if self._instance_figure and "instance_figure" in saved_sinks:
-            self._instance_figure.resume(saved_sinks["instance_figure"])
+    def _resume_instances(self, saved_sinks: dict[str, Any], changes: Changes) -> None:
+        """Resume the sink of `--instances`. Under new settings, a figure begins again."""
+        figure = None if changes.are_of_settings else saved_sinks.get("instance_figure")
+        if self._instance_figure and figure:
+            self._instance_figure.resume(figure)
         mark = saved_sinks.get("instance_lines")
         if self._instance_lines:
             self._instance_lines.resume(mark)
-        elif mark:
-            return ["--instances as JSON Lines"]
-        return []
+        elif mark and self._has_instances:
+            changes.refuse(["--instances as JSON Lines"], _WOULD_HAVE_A_GAP)
 
     def _check_may_write(self, role: str, paths: list[Path]) -> None:
         for path in paths:

@@ -8,7 +8,6 @@ the output files that the run has written.
 import time
 from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
-from pathlib import Path
 
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.engines.capacity import check_machine, uses_cluster
@@ -16,7 +15,7 @@ from tdn_ray.engines.execution import Execution
 from tdn_ray.engines.ray.background import BackgroundStart
 from tdn_ray.engines.ray.runtime.failures import RayFailedError
 from tdn_ray.model.answers import Answer, Answers
-from tdn_ray.model.options import as_path, changed_options
+from tdn_ray.model.options import as_path
 from tdn_ray.model.spans import WRITING, Trace
 from tdn_ray.run.checkpoint_format import Checkpoint
 from tdn_ray.run.checkpoints import Checkpointer, CheckpointFile, folder_to_ourselves
@@ -25,6 +24,7 @@ from tdn_ray.run.loop import Loop
 from tdn_ray.run.memory import check_groups_fit, out_of_memory
 from tdn_ray.run.options import CheckpointOptions, HealthOptions
 from tdn_ray.run.outputs import Outputs, RecordSinkMaker
+from tdn_ray.run.saved_settings import Changes
 from tdn_ray.run.servers import Servers
 from tdn_ray.run.summary import RunSummary, write_statistics
 from tdn_ray.session.session import Session, start_ray_early
@@ -39,9 +39,10 @@ from tdn_ray.sinks.watchers.growth import GrowthAdvice
 from tdn_ray.sinks.watchers.progress import Progress
 from tdn_ray.sinks.watchers.status import StatusSink
 from tdn_ray.sources.resume import source as resumable
-from tdn_ray.sources.resume.source import ResumableSource
-from tdn_ray.sources.source import Batch, InputSource
+from tdn_ray.sources.resume import topic
+from tdn_ray.sources.source import Batch, InputSource, SavedSource
 from tdn_ray.sources.stream import InputStream
+from tdn_ray.sources.transport.kafka.address import is_topic
 from tdn_ray.system.log_files import TEMPORARY
 from tdn_ray.system.machine import peak_megabytes
 from tdn_ray.system.notices import InputError, SettingsError, log
@@ -76,6 +77,7 @@ class Run:
         self._folder = as_path(checkpointing.checkpoint)
         self._signals = StopSignals()
         self._session: Session | None = None  # kept for the message if memory runs out
+        self._changes: Changes | None = None  # from the checkpoint, if there is one
         self._checkpointer: Checkpointer | None = None  # it stays None without --checkpoint
 
         check_machine(settings, execution)
@@ -101,13 +103,13 @@ class Run:
 
     def _execute(self, exits: ExitStack) -> RunSummary:
         """Do the run. This method and its helpers put all that must be closed on `exits`."""
+        exits.callback(self._stream.close)
         source, saved = self._prepare_source_and_checkpoint(exits)
         # This text counts the rows read, so it is made before opening the source reads any more.
         resumed_after = _progress_in_words(saved.session.position, source) if saved else None
-        title = Path(self._stream.name).name
         saved_sinks = saved.sinks if saved else {}
         servers = Servers(
-            self._health, title, self._settings, self._outputs.events, saved_sinks, exits
+            self._health, self._stream, self._settings, self._outputs.events, saved_sinks, exits
         )
         early_start = self._start_any_ray(exits)
 
@@ -121,6 +123,9 @@ class Run:
         session = self._open_session(saved, early_start, exits)
         if saved:
             log.info(f"Resuming after {resumed_after}.")
+            assert self._changes is not None
+            self._changes.announce()
+            servers.recall_answer(session, is_outdated=self._changes.are_of_settings)
             session.feed(Batch(saved.session.waiting))  # read before the save, but not yet tracked
         del saved  # it keeps its log's files open, so their room on disk would never be freed
         ready_at = time.perf_counter()
@@ -150,15 +155,18 @@ class Run:
         exits.enter_context(folder_to_ourselves(self._folder))
         file = CheckpointFile(self._folder)
         saved = file.load()
-        if saved and saved.source["kind"] != resumable.KIND:
+        if saved and saved.source["kind"] not in (resumable.KIND, topic.KIND):
             raise SettingsError(f"{file.path} is from Tracker.save. Open it with Tracker.load.")
         self._check_can_continue(has_checkpoint=saved is not None)
 
         saved_source = saved.source if saved else None
         source = self._stream.resumable_source(self._settings, self._limit, saved_source)
         if saved:
-            other_changes = [*self._outputs.resume(saved), *source.changed_options()]
-            _check_options_unchanged(saved.session.settings, self._settings, other_changes, file)
+            changes = Changes(saved, self._settings, file.path)
+            changes.refuse(source.changed_options(), "Its rows were read in the old way.")
+            self._outputs.resume(saved, changes)
+            saved = changes.apply_to(saved, self._checkpointing.reconfigure, "--reconfigure")
+            self._changes = changes
         journal = StoredJournal(self._folder, has_checkpoint=saved is not None)
         self._outputs.check_nothing_is_lost(journal, saved)
         file.remove_unused_logs()  # such as those of a run that was killed before its next save
@@ -166,14 +174,17 @@ class Run:
         step = saved.session.position.step if saved else 0
         seconds = self._checkpointing.checkpoint_every
         self._checkpointer = Checkpointer(file, journal, seconds, source, step)
+        if self._changes:
+            self._checkpointer.note_change()
         return source, saved
 
     def _check_can_continue(self, has_checkpoint: bool) -> None:
         """Refuse `--continues` if there is no checkpoint.
 
-        With `--rotated` it is allowed, since it then only excuses a missing part of the log.
+        For a rotated log or a topic it is allowed, since it then only excuses a missing part.
         """
-        if self._checkpointing.continues and not (has_checkpoint or self._stream.options.rotated):
+        excuses_a_gap = self._stream.options.rotated or is_topic(self._stream.data)
+        if self._checkpointing.continues and not (has_checkpoint or excuses_a_gap):
             raise SettingsError(
                 f"{self._folder} has no checkpoint to continue. Leave out --continues."
             )
@@ -265,7 +276,7 @@ class Run:
         self._log_ending(source, position, is_stopped, tracking_seconds)
 
         checkpoint_seconds = 0.0
-        if self._checkpointer and isinstance(source, ResumableSource):
+        if self._checkpointer and isinstance(source, SavedSource):
             checkpoint_seconds = self._checkpointer.seconds_spent + source.seconds_spent
         progress = self._stream.progress
         rows = progress.rows
@@ -280,6 +291,7 @@ class Run:
             live_interactions=session.live_interactions,
             self_loops=source.self_loops,
             empty_rows=progress.empty_rows,
+            tombstones=progress.tombstones,
             steps=position.step,
             oracle_calls=position.oracle_calls,
             traversals=position.traversals,
@@ -311,34 +323,6 @@ def _final_answer(answers: Answers) -> Answer | None:
     return next(iter(answers), None)
 
 
-def _check_options_unchanged(
-    then: Settings, now: Settings, other_changes: list[str], file: CheckpointFile
-) -> None:
-    """Refuse to resume if the settings have changed, or any other option that must stay.
-
-    `then` are the checkpoint's settings. `other_changes` describe the other options that differ.
-    """
-    changes = ", ".join([*changed_options(then.as_options(), now.as_options()), *other_changes])
-    if then.is_grouped != now.is_grouped:  # this change is then the only one reported
-        changes = "--by" if then.is_grouped else "no --by"
-    if not changes:
-        changes = _changed_lists(then, now)
-    if changes:
-        raise SettingsError(
-            f"{file.path} was made with {changes}. Use the same, or start afresh with another "
-            "--checkpoint folder and other output files."
-        )
-
-
-def _changed_lists(then: Settings, now: Settings) -> str:
-    """Say how the checkpoint's weights and lists of nodes differ, or return "" if they do not."""
-    options = then.node_lists.differences(now.node_lists)
-    if not options:
-        return ""
-    had = then.node_lists.describe().removeprefix(", ") or "no weights or lists of nodes"
-    return f"other {' and '.join(options)}: it has {had}"
-
-
 def _progress_in_words(position: Position, source: InputSource) -> str:
     """Say how far a run has got.
 
@@ -346,6 +330,6 @@ def _progress_in_words(position: Position, source: InputSource) -> str:
     With any other source, only the tracked rows count.
     """
     read = position.interactions
-    if isinstance(source, ResumableSource):
+    if isinstance(source, SavedSource):
         read = source.interactions_read
     return f"step {position.step:,} with {read:,} interactions read"

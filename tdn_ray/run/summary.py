@@ -25,6 +25,7 @@ class RunSummary:
         self_loops: skipped.
         empty_rows: skipped, since they have an empty end or a count of 0.
         actor_shares: each actor's share of the actors' processor time. It is empty with no workers.
+        tombstones: a topic's messages that were skipped, since they have no value.
     """
 
     answer: Answer | None
@@ -44,6 +45,7 @@ class RunSummary:
     empty_rows: int
     live_interactions: int
     actor_shares: list[float] = field(hash=False)
+    tombstones: int
 
 
 def write_statistics(summary: RunSummary, path: Path) -> None:

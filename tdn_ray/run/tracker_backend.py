@@ -8,7 +8,7 @@ wait for the engine, and may so leave a step half done. The next call then finis
 """
 
 from collections import deque
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -25,7 +25,6 @@ from tdn_ray.run.lookahead import Lookahead
 from tdn_ray.run.loop import Loop
 from tdn_ray.run.memory import out_of_memory
 from tdn_ray.run.outbox import Outbox
-from tdn_ray.run.saved_settings import with_functions
 from tdn_ray.session.backlog import check_lifetimes
 from tdn_ray.session.schedule import Schedule
 from tdn_ray.session.session import CANNOT_GO_ON, Session
@@ -34,6 +33,7 @@ from tdn_ray.sinks.sink import Sink
 from tdn_ray.sinks.watchers.progress import Progress
 from tdn_ray.sources.events.source import EventSource, GivenEvent
 from tdn_ray.sources.resume import source as resumable
+from tdn_ray.sources.resume import topic
 from tdn_ray.sources.source import END, Batch, GivenBatches, InputSource
 from tdn_ray.system.notices import InputError, RunError, counted, log
 from tdn_ray.system.signals import ExclusiveCalls, Stopped
@@ -73,25 +73,26 @@ class TrackerBackend:
         self._feeder: Loop | Lookahead | None = None  # None until some input begins a stream
 
     @classmethod
-    def restored(
-        cls, checkpoint: Checkpoint, execution: Execution, functions: Mapping[str, Any]
-    ) -> Self:
-        """Return a backend at a checkpoint. `functions` are the user's own, by their options."""
-        settings = with_functions(checkpoint.session.settings, functions)
+    def restored(cls, checkpoint: Checkpoint, settings: Settings, execution: Execution) -> Self:
+        """Return a backend at a checkpoint. `settings` are its own, with any functions' code."""
         events = EventSource.restored(settings, checkpoint.source)
         backend = cls(settings, execution, events, checkpoint.session)
         backend.outbox.restore(checkpoint.sinks)
         return backend
 
     @classmethod
-    def load(cls, path: Path, execution: Execution, functions: Mapping[str, Any]) -> Self:
-        """Return a backend at the checkpoint in a file, which `Tracker.save` or `track` wrote."""
-        checkpoint = CheckpointFile(path).load()
-        if checkpoint is None:
-            raise InputError(f"There is no checkpoint at {path}. Check the path.")
-        backend = cls.restored(checkpoint, execution, functions)
-        if checkpoint.source["kind"] == resumable.KIND:  # `track` wrote it
-            backend._take_last_rows(checkpoint, path)
+    def loaded(
+        cls, checkpoint: Checkpoint, path: Path, settings: Settings, execution: Execution
+    ) -> Self:
+        """Return a backend at the checkpoint from a file, which `Tracker.save` or `track` wrote."""
+        backend = cls.restored(checkpoint, settings, execution)
+        source = checkpoint.source
+        if source["kind"] == resumable.KIND:
+            held_back, read = resumable.last_rows_and_count(source)
+            backend._take_last_rows(checkpoint, path, held_back, read)
+        if source["kind"] == topic.KIND:
+            read = topic.interactions_read(source)
+            backend._take_last_rows(checkpoint, path, NO_INTERACTIONS, read)
         return backend
 
     @property
@@ -279,14 +280,15 @@ class TrackerBackend:
         self.session.begin(schedule)
         self._feeder = feeder
 
-    def _take_last_rows(self, checkpoint: Checkpoint, path: Path) -> None:
+    def _take_last_rows(
+        self, checkpoint: Checkpoint, path: Path, held_back: Interactions, interactions_read: int
+    ) -> None:
         """Track the rows that `track` held back in its checkpoint, and warn of any left out.
 
         That run held them back in case its input grew. A loaded tracker reads no more of that
         input, so the rows are final. Rows that complete no step are still left out.
         """
         session = self.session
-        held_back, interactions_read = resumable.last_rows_and_count(checkpoint.source)
         if held_back:
             parts = (checkpoint.session.waiting, held_back)
             batches = deque(Batch(rows, rows_to_come=0) for rows in parts)

@@ -10,9 +10,10 @@ import numpy as np
 
 from tdn_ray.engines.rows.row_log import RowLog, held_stretch, replayed
 from tdn_ray.engines.rows.snapshot import Stretch
-from tdn_ray.kernels.cascade.rows import Rows, extend_lives, number_ends, rows_from
+from tdn_ray.kernels.cascade.rows import NO_ROWS, Rows, extend_lives, joined, number_ends, rows_from
 from tdn_ray.model.arrays import Array, grown, writeable
 from tdn_ray.model.constants import NONE
+from tdn_ray.model.labels import Label, LabelColumn
 from tdn_ray.session.label_log import labels_of, pack_numbered_labels
 from tdn_ray.session.state import SavedRows
 from tdn_ray.system.log_files import LogFolder
@@ -64,3 +65,17 @@ def stretch_of_edges(arrivals: Array) -> Stretch:
     """Return edges as a stretch of rows that is held in memory."""
     firsts = range(0, len(arrivals), _ARRIVALS_A_FRAME)
     return held_stretch(rows_from(arrivals[first : first + _ARRIVALS_A_FRAME]) for first in firsts)
+
+
+def as_rows(arrivals: Array, labels: list[Label]) -> SavedRows:
+    """Return a graph as logs in memory. The ends of its edges are places in `labels`."""
+    label_frame = pack_numbered_labels(LabelColumn.of(labels))
+    return SavedRows((stretch_of_edges(arrivals),), labels=((label_frame,),))
+
+
+def as_edges(saved: SavedRows, now: int) -> tuple[Array, list[Label]]:
+    """Undo `as_rows`, and leave out what has expired before `now`."""
+    live = renumbered(saved, now)
+    rows = joined([NO_ROWS, *replayed(live.stretches, now)])
+    labels = labels_of(np.arange(rows.id_count, dtype=np.int32), live.labels)
+    return rows.as_arrivals(), labels.tolist()

@@ -269,6 +269,24 @@ class Session:
         assert self._latest_answers is not None
         return self._latest_answers.at_step(self.position.last_answer)
 
+    def answer_aside(self) -> Answers:
+        """Return the answer at the position, and leave the session as if it had not been asked.
+
+        No piece may be pending.
+        """
+        if self.settings.traits.is_memoryless:  # so a large graph need not be loaded again
+            position = replace(self.position)
+            answers = self.answer()
+            self.position.last_answer = position.last_answer
+            self.position.oracle_calls = position.oracle_calls
+            self.position.traversals = position.traversals
+            self._latest_answers = None
+            return answers
+        saved = self.snapshot()
+        answers = self.answer()
+        self._carry_on_from(saved)
+        return answers
+
     def answer_of(self, group: str | None) -> Answer:
         """Return one group's answer at the position, or the only answer if `group` is None."""
         self._wrapper.check_group(group)

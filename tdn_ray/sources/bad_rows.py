@@ -4,6 +4,7 @@ A row's *place* is its line or row number in the input. Its *position* is its in
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,6 +28,25 @@ def quoted(value: object) -> str:
     return text[: _LONGEST_QUOTE - len(ending)] + ending
 
 
+def line_in_words(place: int) -> str:
+    return f"line {place}"
+
+
+def row_in_words(place: int) -> str:
+    return f"row {place}"
+
+
+class Origin(NamedTuple):
+    """A file or a topic, and what its places are called."""
+
+    name: str
+    place_in_words: Callable[[int], str]
+
+    def at(self, place: int) -> str:
+        """Name a place in full, as in "edges.csv, line 7"."""
+        return f"{self.name}, {self.place_in_words(place)}"
+
+
 class BadRows:
     """Collects a chunk's bad rows from every check, so that the earliest is the one reported.
 
@@ -35,9 +55,10 @@ class BadRows:
 
     Attributes:
         name: that of the input, for messages.
-        place_name: what a place is called there, such as "line" or "row".
+        place_in_words: names a place there, as in "line 7".
         skips: whether bad rows are skipped.
         skipped: how many bad rows have been skipped.
+        latest_skipped: the place and the fault of one of the latest of those.
     """
 
     def __init__(
@@ -51,16 +72,21 @@ class BadRows:
         self.name = name
         self.skips = skip
         self.questions = Questions(asks=False) if questions is None else questions
-        self.place_name = "line"
+        self.place_in_words: Callable[[int], str] = line_in_words
+        self.latest_skipped: str | None = None
         self.skipped = 0
         self._quiet = quiet
         self._is_live = is_live
         self._bad_places: list[Array] = []  # in this chunk, one array for each call of `add`
         self._causes: dict[int, str] = {}  # by place, for the first few from each call
 
+    @property
+    def origin(self) -> Origin:
+        return Origin(self.name, self.place_in_words)
+
     def at(self, place: int, cause: str) -> str:
         """Return a message about the row at this place."""
-        return f"{self.name}, {self.place_name} {place}: {cause}"
+        return f"{self.origin.at(place)}: {cause}"
 
     def add(self, places: Array, bad: Array, cause: Callable[[int], str]) -> None:
         """Note the rows where `bad` is true. `cause` describes one, given its position."""
@@ -137,6 +163,8 @@ class BadRows:
             for place in bad[:still_to_show].tolist():
                 log.warning(f"Skipped {self.at(place, self._causes[place])}")
         self.skipped += len(bad)
+        if self._causes:
+            self.latest_skipped = self.at(*max(self._causes.items()))
         self._bad_places = []
         self._causes = {}
 
@@ -147,6 +175,7 @@ class BadRows:
         if self.skipped < _MOST_ROWS_SHOWN and not self._quiet:
             log.warning(f"Skipped {description}")
         self.skipped += 1
+        self.latest_skipped = description
 
     @property
     def must_stop(self) -> bool:

@@ -7,13 +7,13 @@ detected.
 
 import io
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, suppress
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
-from tdn_ray.sources.bad_rows import BadRows
+from tdn_ray.sources.bad_rows import BadRows, line_in_words, row_in_words
 from tdn_ray.sources.detect.text.layout import LayoutFinder, find_layout
 from tdn_ray.sources.detect.text.opening import TextInput, TextPosition
 from tdn_ray.sources.formats import frames, graph_files, objects, python_data, workbooks
@@ -24,6 +24,7 @@ from tdn_ray.sources.table import Table
 from tdn_ray.sources.transport.archives import BUFFER_BYTES, ByteSource
 from tdn_ray.sources.transport.decoding import Decoder
 from tdn_ray.sources.transport.file_sets import files_in
+from tdn_ray.sources.transport.kafka.partition import Bookmark
 from tdn_ray.sources.transport.rotated_lines import RotatedLines
 from tdn_ray.sources.transport.rotated_log import RotatedLog
 from tdn_ray.system.folders import with_home
@@ -39,6 +40,17 @@ class InputFiles(NamedTuple):
     rotated: str | None  # the pattern of a log's earlier parts
 
 
+class TopicPosition(NamedTuple):
+    """A place in a topic from which a later run can go on reading."""
+
+    bookmarks: Mapping[int, Bookmark]  # by partition
+    head: str  # the lines by which the messages' format was told, so that it is told alike again
+    tombstones: int  # how many came before
+
+
+InputPosition: TypeAlias = TextPosition | TopicPosition
+
+
 class Input:
     """A file, a set of files, a pipe or a program's data.
 
@@ -51,6 +63,7 @@ class Input:
     """
 
     may_have_gap = False  # whether to go on when part of a rotated log is missing
+    has_message_times = False  # whether each row comes with a time, besides any in its cells
     is_graph_file = False  # whether it is GEXF or GraphML, which is known once it has been opened
 
     def __init__(
@@ -120,6 +133,27 @@ class Input:
         paths = [part.path for part in self.parts if part.path]
         return InputFiles(self.name, paths, self._descriptor(), self._options.rotated)
 
+    @property
+    def trouble(self) -> str | None:
+        """Why it cannot be read at present, though it is waited for. Other threads may ask."""
+        return None
+
+    @property
+    def messages_behind(self) -> int | None:
+        """How many messages it has that have not been read, if it is a topic."""
+        return None
+
+    @property
+    def tombstones(self) -> int:
+        """How many of a topic's messages so far have had no value."""
+        return 0
+
+    def prepare(self) -> None:
+        """Make any connection that it needs, and check what can be checked before it is opened."""
+
+    def close(self) -> None:
+        """End any connection that it still has."""
+
     def packaging(self) -> list[str]:
         """Return the compression and the encoding that have been met so far."""
         decoder = self.decoder
@@ -129,7 +163,7 @@ class Input:
         return [*self.wrappers, decoder.encoding + guess]
 
     @property
-    def position(self) -> TextPosition | None:
+    def position(self) -> InputPosition | None:
         """The place after the lines that its table has taken, if a later run could start there."""
         decoder = self.decoder
         file = self._bytes.position if self._bytes else None
@@ -140,8 +174,10 @@ class Input:
             return None
         return TextPosition(file, decoder.state, self._text.head)
 
-    def can_start_at(self, position: TextPosition) -> bool:
+    def can_start_at(self, position: InputPosition) -> bool:
         """Return whether the input begins with what was read up to this position."""
+        if not isinstance(position, TextPosition):
+            return False
         if self._options.rotated:  # the position is looked for later, among the log's parts
             return True
         if self.is_set or not (self.path and self.path.is_file()):
@@ -151,13 +187,16 @@ class Input:
             return bytes_read.length > 0 and bytes_read.is_start_of(file.fileno())
         return False
 
-    def open(self, bad_rows: BadRows, exits: ExitStack, start: TextPosition | None = None) -> Table:
+    def open(
+        self, bad_rows: BadRows, exits: ExitStack, start: InputPosition | None = None
+    ) -> Table:
         """Open the input as a table of its format. A text may be opened at an earlier `start`.
 
         This also tells `bad_rows` the input's name, and whether its places are lines or rows.
         """
+        assert not isinstance(start, TopicPosition)
         bad_rows.name = self.name
-        bad_rows.place_name = "row"
+        bad_rows.place_in_words = row_in_words
         if not self.is_file:
             return python_data.table_of(self._data, bad_rows, self._options.sparse_keys())
         if self.path and self._options.rotated:
@@ -230,7 +269,7 @@ class Input:
         # A file that is open in text mode has been decoded already, and reaches us as UTF-8.
         is_decoded = self._is_open_file and isinstance(self._data, io.TextIOBase)
         encoding = "utf-8" if is_decoded else self._options.encoding
-        bad_rows.place_name = "line"
+        bad_rows.place_in_words = line_in_words
         self._text = TextInput(self._options, self._layout_of, bad_rows, is_live)
         self.decoder = Decoder(encoding, bad_rows, is_live, start.decoder if start else None)
         return self.decoder

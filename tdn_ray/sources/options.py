@@ -33,6 +33,7 @@ _ABOUT_FAULTS = (
     "rotated",
     "realtime",
     "literal",
+    "kafka_config",
 )
 _QUOTE = re.compile(r"\\?[^\w\s]")  # a punctuation mark, perhaps after a backslash
 _ZONE = re.compile(
@@ -198,9 +199,18 @@ class ReadOptions(EventOptions):
     until: str | float | datetime | None = option(
         "Time", None, "Take only rows before this time.", "T"
     )
-    follow: bool = option("Long streams", False, "Wait for the file to grow, as tail -f does.")
+    follow: bool = option(
+        "Long streams", False, "Wait for the file or the topic to grow, as tail -f does."
+    )
     rotated: str | None = option(
         "Long streams", None, "With --follow: where rotation puts the log's earlier parts.", "GLOB"
+    )
+    kafka_config: AnyPath | None = option(
+        "Long streams",
+        None,
+        "librdkafka's properties for a topic, as lines of NAME=VALUE: those for TLS, SASL and "
+        "group.id.",
+        "FILE",
     )
     realtime: bool = option(
         "Long streams",

@@ -6,10 +6,9 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from tdn_ray.sources.bad_rows import BadRows
-from tdn_ray.sources.detect.text.opening import TextPosition
+from tdn_ray.sources.bad_rows import BadRows, row_in_words
 from tdn_ray.sources.formats import frames, sql
-from tdn_ray.sources.input import Input, InputFiles
+from tdn_ray.sources.input import Input, InputFiles, InputPosition
 from tdn_ray.sources.options import ReadOptions
 from tdn_ray.sources.table import Table
 from tdn_ray.sources.transport.archives import BUFFER_BYTES, ByteSource
@@ -51,9 +50,11 @@ class QueriedInput(Input):
             return files._replace(paths=[*files.paths, self._query_file])
         return files
 
-    def open(self, bad_rows: BadRows, exits: ExitStack, start: TextPosition | None = None) -> Table:
+    def open(
+        self, bad_rows: BadRows, exits: ExitStack, start: InputPosition | None = None
+    ) -> Table:
         bad_rows.name = self.name
-        bad_rows.place_name = "row"
+        bad_rows.place_in_words = row_in_words
         _, result_file = self._result
         source = ByteSource(result_file, self.name, exits, follow=False)
         return frames.arrow_file_table(source, "a table")

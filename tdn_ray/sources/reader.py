@@ -10,7 +10,7 @@ it needs to go on in a later run. The *projection* is the stage for `--project`,
 """
 
 import io
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
 from functools import cached_property, partial
@@ -28,24 +28,34 @@ from tdn_ray.sources.spec import ReadSpec, TimeFindings
 from tdn_ray.sources.stages.disorder import LateRowHandler, LeapRule
 from tdn_ray.sources.stages.file_scan import FileScan
 from tdn_ray.sources.stages.in_order import OrderedFile, OrderedLiveInput
-from tdn_ray.sources.stages.live_order import LiveOrder, OrderState, WallClock
+from tdn_ray.sources.stages.live_order import (
+    LiveOrder,
+    Order,
+    OrderState,
+    PartitionState,
+    WallClock,
+)
 from tdn_ray.sources.stages.parsing import Needs, ParsePass, PassState
+from tdn_ray.sources.stages.partition_order import PartitionOrder
 from tdn_ray.sources.stages.projection import Adoptions, Projection, asks_for_cap
 from tdn_ray.sources.stages.settling import settled_pass
 from tdn_ray.sources.stages.span import TimeSpan, WithinSpan
 from tdn_ray.sources.stages.stage import Stage
+from tdn_ray.sources.topic_input import TopicInput
+from tdn_ray.sources.transport.kafka.address import is_topic
 from tdn_ray.system.notices import InputError, SettingsError, log
 
 _OPENING_ROWS = 9  # their median time says when a text begins, even if a few times are bad
 
 
 class ReaderState(NamedTuple):
-    """The stages' snapshots: all that a reader needs to go on from a place in a plain file."""
+    """The stages' snapshots: all that a reader needs to go on from a place in a file or topic."""
 
     pass_state: PassState = PassState()
     order: OrderState = OrderState()
     late_count: int = 0  # how many late rows there have been
     projection_rows: Adoptions = ()  # the recent rows that --project pairs with later ones
+    partitions: Mapping[int, PartitionState] = {}  # what is held of each of a topic's
 
 
 class Progress(NamedTuple):
@@ -56,6 +66,9 @@ class Progress(NamedTuple):
     late_rows: int
     empty_rows: int  # those with an empty end or a count of 0, which are no interaction
     clock: float | None  # of a live input: the latest time that has been accepted
+    tombstones: int = 0  # a topic's messages with no value, which are no rows
+    messages_behind: int | None = None  # how many of a topic's have not been read
+    latest_skipped: str | None = None  # the place and the fault of a recent bad row
 
 
 class Reader:
@@ -70,17 +83,24 @@ class Reader:
         description: the spec in words, by topic, once a row has been read.
         on_state: is called with each state from which a later run could go on. Every row that has
             been read has then been given in a batch, or is held in that state.
+        offer_state: has `on_state` called with the state at present, if there is one.
     """
 
     def __init__(self, data: Any, options: ReadOptions, needs: Needs | None = None) -> None:
         self.options = options
-        if options.sql is None:
+        self.input: Input
+        if is_topic(data):
+            self.input = TopicInput(data, options)
+        elif options.kafka_config is not None:
+            raise SettingsError("--kafka-config is for an input such as kafka://HOST:PORT/TOPIC.")
+        elif options.sql is None:
             self.input = Input(data, options, opening_time=partial(_opening_time, options))
         else:
             self.input = QueriedInput(data, options)
         self.parse_pass: ParsePass | None = None
         self.description: dict[str, str] = {}
         self.on_state: Callable[[ReaderState], None] | None = None
+        self.offer_state: Callable[[], None] = lambda: None
         self.leap_rule = LeapRule.from_options(options)
         self.late_handler = LateRowHandler(options.late)
         self.order = OrderState()  # of a live input, after the last batch
@@ -111,6 +131,9 @@ class Reader:
             late_rows=self.late_handler.count,
             empty_rows=counts_from.empty_rows,
             clock=self.order.clock,
+            tombstones=self.input.tombstones,
+            messages_behind=self.input.messages_behind,
+            latest_skipped=parse_pass.bad_rows.latest_skipped if parse_pass else None,
         )
 
     @property
@@ -190,9 +213,11 @@ class Reader:
                 order=snapshot.order,
                 late_count=self.late_handler.count,
                 projection_rows=last_stage.snapshot() if isinstance(last_stage, Projection) else (),
+                partitions=snapshot.partitions,
             )
             self.on_state(state)
 
+        self.offer_state = offer_state
         with ExitStack() as exits:
             ordered: OrderedFile | OrderedLiveInput
             if self.input.can_reread:
@@ -232,6 +257,8 @@ class Reader:
         name = self.input.name
         if progress.empty_rows:
             log.info(f"Rows of {name} with an empty end or a count of 0: {progress.empty_rows:,}.")
+        if progress.tombstones:
+            log.info(f"Tombstones skipped in {name}: {progress.tombstones:,}.")
         if progress.bad_rows:
             log.warning(f"Bad rows skipped in {name}: {progress.bad_rows:,}.")
         if progress.late_rows:
@@ -275,9 +302,24 @@ class Reader:
         self.description = {}
         self._has_concluded = False
         clock = self.wall_clock
-        order = LiveOrder(
-            parse_pass, self.options, self.leap_rule, self.late_handler, self._start.order, clock
-        )
+        start = self._start
+
+        def order_from(state: OrderState) -> LiveOrder:
+            return LiveOrder(
+                parse_pass, self.options, self.leap_rule, self.late_handler, state, clock
+            )
+
+        order: Order = order_from(start.order)
+        if isinstance(self.input, TopicInput):
+            order = PartitionOrder(
+                self.input.topic,
+                parse_pass,
+                self.options,
+                self.late_handler,
+                order_from,
+                start.order,
+                start.partitions,
+            )
         return OrderedLiveInput(parse_pass, order, clock, self._needs.may_grow, on_snapshot)
 
     def _with_later_stages(self, stage: Stage[Any], state: ReaderState) -> Stage[Any]:

@@ -255,7 +255,7 @@ def _read_weights(file: _SideFile) -> dict[str, Decimal]:
         first_weight = weights.setdefault(label, weight)
         if weight != first_weight:
             first = next(row for row in rows if row.label == label)
-            earlier = f"{bad_rows.place_name} {first.place} gave it {first.value}"
+            earlier = f"{bad_rows.place_in_words(first.place)} gave it {first.value}"
             conflict = f"{quoted(label)} weighs {text} here, and {earlier}. Keep one."
             raise InputError(bad_rows.at(place, conflict))
     if not weights:

@@ -144,6 +144,7 @@ class InputSource(RowSource):
 
     def open(self) -> None:
         """Check all that can be checked before the first answer."""
+        self._reader.input.prepare()
         self._expected_rows = self._reader.expected_rows
 
     def next_batch(self) -> Batch | None:
@@ -153,6 +154,28 @@ class InputSource(RowSource):
         if wall_clock and batch is not None and not batch.rows:
             return batch._replace(watermark=wall_clock.watermark)
         return batch
+
+
+class SavedSource(InputSource):
+    """An input whose place is saved in checkpoints, so that each row is given once across runs.
+
+    Attributes:
+        seconds_spent: the time that it has taken to keep track of its place.
+    """
+
+    seconds_spent = 0.0
+
+    @property
+    @abstractmethod
+    def interactions_read(self) -> int:
+        """How many interactions have been read, by this run and the earlier ones."""
+
+    @abstractmethod
+    def changed_options(self) -> list[str]:
+        """Describe the options that differ from the snapshot's, and must not."""
+
+    def note_saved(self) -> None:
+        """Take note that its present snapshot is safe in a checkpoint."""
 
 
 def _lazily(batches: Callable[[], Iterable[Interactions]]) -> Iterator[Interactions]:

@@ -12,6 +12,8 @@ from typing import NamedTuple
 from tdn_ray.sources.values.labels import LabelRule
 from tdn_ray.sources.values.lists import Lists
 
+MESSAGE_TIME = -1  # stands for a column: the timestamp of a row's message, in milliseconds
+
 
 class Columns(NamedTuple):
     """The column of each role, counted from 0.
@@ -138,4 +140,6 @@ class ReadSpec(NamedTuple):
 
     def name_of(self, column: int) -> str:
         """Return what a message calls this column."""
+        if column == MESSAGE_TIME:
+            return "the message's timestamp"
         return repr(self.header[column]) if self.header else f"column {column + 1}"

@@ -10,10 +10,15 @@ from tdn_ray.algorithms.settings import Settings
 from tdn_ray.model.interactions import Interactions
 from tdn_ray.sources.input import InputFiles as InputFiles
 from tdn_ray.sources.options import ReadOptions
-from tdn_ray.sources.reader import Progress, Reader
+from tdn_ray.sources.reader import Progress as Progress
+from tdn_ray.sources.reader import Reader
+from tdn_ray.sources.resume import topic
 from tdn_ray.sources.resume.source import ResumableSource
-from tdn_ray.sources.source import InputSource
+from tdn_ray.sources.resume.topic import TopicSource
+from tdn_ray.sources.source import InputSource, SavedSource
 from tdn_ray.sources.stages.parsing import Needs as Needs
+from tdn_ray.sources.transport.kafka.address import is_topic
+from tdn_ray.system.notices import SettingsError
 
 
 class Findings(NamedTuple):
@@ -62,6 +67,11 @@ class InputStream:
     @property
     def progress(self) -> Progress:
         return self._reader.progress
+
+    @property
+    def trouble(self) -> str | None:
+        """Why the input cannot be read at present, though it is waited for."""
+        return self._reader.input.trouble
 
     @property
     def findings(self) -> Findings:
@@ -117,18 +127,29 @@ class InputStream:
 
     def resumable_source(
         self, settings: Settings, limit: int | None, stored: dict[str, Any] | None
-    ) -> ResumableSource:
+    ) -> SavedSource:
         """Return a source that goes on from the `stored` snapshot, if there is one.
 
         If just one of the two runs has --literal, this run asks no questions, but interprets labels
         and rows as the earlier run did. The stream then gets a new reader.
         """
+        source_class = TopicSource if is_topic(self.data) else ResumableSource
+        if stored and (stored["kind"] == topic.KIND) != is_topic(self.data):
+            was = "a topic" if stored["kind"] == topic.KIND else "no topic"
+            raise SettingsError(
+                f"The checkpoint's input was {was}, so it has no place in {self.name}. Give the "
+                "same input, or start afresh with another --checkpoint folder and other outputs."
+            )
         if stored:
             did_infer = not stored["is_literal"]
             if did_infer != self.options.infers:
                 options = replace(self.options, literal=True, keeps_inferring=did_infer)
                 self._reader = Reader(self.data, options, self._needs)
-        return ResumableSource(self._reader, settings, limit, stored, self._needs.continues)
+        return source_class(self._reader, settings, limit, stored, self._needs.continues)
+
+    def close(self) -> None:
+        """End any connection to the input."""
+        self._reader.input.close()
 
     def conclude(self) -> None:
         """Log the totals of the rows that were left out, if the reading was broken off."""

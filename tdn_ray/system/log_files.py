@@ -136,6 +136,15 @@ class LogFolder:
         except OSError as error:
             raise _write_error(self.path, error) from None
 
+    def written(self, frames: Iterable[bytes | memoryview]) -> tuple[Frames, ...]:
+        """Write frames to a new file. Return its one segment, or none if there is no frame."""
+        file = None
+        log: tuple[Frames, ...] = ()
+        for frame in frames:
+            file = file or self.new_file()
+            log = (file.append(frame),)
+        return log
+
     def segment(self, name: str, size: int) -> Segment:
         """Open a segment of one of the folder's files, for reading."""
         if self.path is None or not _NAME.fullmatch(name):

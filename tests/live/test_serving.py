@@ -11,7 +11,7 @@ from support.command import records, tdn_ray, wait_until
 from support.live import Client, append, lines_in, served
 
 from tdn_ray import track
-from tdn_ray.sinks.server import http, site
+from tdn_ray.sinks.server import health, http
 
 HOSTILE = "</script><img src=x onerror=alert(1)>"
 START = 1_700_000_000
@@ -77,6 +77,34 @@ def test_a_resume_between_two_answers_keeps_the_last_and_its_history(group):
     assert after == before
 
 
+@pytest.mark.parametrize("algorithm", ["greedy", "anchored"])
+@pytest.mark.parametrize("every", [1, 4])
+def test_a_checkpoint_that_was_never_served_has_an_answer_at_once(algorithm, every):
+    options = ("--algorithm", algorithm, *OPTIONS[2:], "--every", every)
+    saving = ("log", *options, "-o", "out.jsonl", "--checkpoint", "saved")
+    append(*(("ada", n, START + 60 * n) for n in range(7)))
+    tdn_ray("track", *saving)
+    with served(*saving, "--follow") as client:
+        wait_until(client.seeds)
+        assert (client.get("/top")["step"], client.seeds()) == (6, ["ada"])
+        append(*(("ada", n, START + 60 * n) for n in range(7, 9)))
+        wait_until(lambda: client.get("/top")["step"] == 8)
+        assert client.get("/recent")["events"] == []
+    assert lines_in("out.jsonl") == records("log", *options)[: 8 // every]
+
+
+def test_new_settings_show_at_once():
+    saving = (*FOLLOWING, "--checkpoint", "saved")
+    append(*ROWS)
+    with served(*saving) as client:
+        wait_until(lambda: client.seeds() == ["ada", "bo"])
+        client.process.terminate()
+        client.process.join()
+    Path("banned.txt").write_text("ada\n")
+    with served(*saving, "--exclude", "banned.txt", "--reconfigure") as client:
+        wait_until(lambda: client.seeds()[0] == "bo")
+
+
 def test_what_it_refuses_and_whom_it_outlasts():
     with served(*FOLLOWING) as client, ExitStack() as exits:
         for path in ("/nothing", "/top/", "/../log", "/groups"):
@@ -106,13 +134,15 @@ def test_what_it_refuses_and_whom_it_outlasts():
 
 def test_a_port_that_is_taken():
     with socket.create_server(("127.0.0.1", 0)) as taken:
-        done = tdn_ray("track", "log", "--serve", taken.getsockname()[1], status=2)
+        done = tdn_ray(
+            "track", "log", "--serve", taken.getsockname()[1], status=1
+        )  # so it is retried
     assert "Choose another --serve" in done.stderr
 
 
 def test_health_fails_while_tracking_is_held_up_and_not_while_it_waits(monkeypatch, caplog):
     caplog.set_level("INFO", "tdn_ray")
-    monkeypatch.setattr(site, "STALLED_SECONDS", 0)
+    monkeypatch.setattr(health, "STALLED_SECONDS", 0)
     seen = set()
 
     def ask(moment):
@@ -131,7 +161,11 @@ def test_health_fails_while_tracking_is_held_up_and_not_while_it_waits(monkeypat
         track(rows(), serve=0, batch=10_000, format="csv")
     assert seen == {
         ("waiting", 200, '{"status": "ok"}\n'),
-        ("writing", 503, '{"status": "stalled"}\n'),
+        (
+            "writing",
+            503,
+            '{"status": "stalled", "cause": "Tracking has been stuck for 0 seconds."}\n',
+        ),
     }
 
 

@@ -8,8 +8,10 @@ from pathlib import Path
 
 import pytest
 from support.command import service, tdn_ray, wait_until
-from support.docs import blocks
-from support.logs import LogWriter, clean_text, events, in_order, line
+from support.docs import blocks, shell_examples, unit_command, unit_setting
+from support.kafka import Topic
+from support.live import served
+from support.logs import START, LogWriter, clean_text, events, in_order, line
 
 from tdn_ray import Tracker
 
@@ -18,14 +20,9 @@ from tdn_ray import Tracker
 Event = namedtuple("Event", "source target time")
 
 
-def setting(name):
-    lines = UNIT.replace("\\\n", "").splitlines()
-    return next(each.removeprefix(f"{name}=") for each in lines if each.startswith(f"{name}="))
-
-
 def test_the_units_command_survives_a_stop_and_a_rotation(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    command = setting("ExecStart").replace("/var/log/app/", "").replace("8080", "0").split()
+    command = unit_command().replace("8080", "0").split()
     command.remove("--realtime")  # these rows are years old
     rows = events(1, 4000, jitter=5)
     rows += [("end", "of it", rows[-1][2] + later) for later in (120, 240)]
@@ -47,9 +44,34 @@ def test_the_units_command_survives_a_stop_and_a_rotation(tmp_path, monkeypatch)
             wait_until(lambda: len(written()) >= answers)  # noqa: B023
             process.terminate()
             process.join()
-            assert process.exitcode == int(setting("SuccessExitStatus"))
+            assert process.exitcode == int(unit_setting("SuccessExitStatus"))
     assert written() == expected[:-1]
     assert len(list(Path().glob("answers-*.jsonl"))) == 2
+
+
+def test_the_guides_commands_on_a_log_and_on_a_topic(cluster, in_empty_folder):
+    rows = [("bot", "x", START), ("bot", "y", START), ("ada", "x", START)]
+    rows += [("end", "z", START + 60 * minute) for minute in range(1, 4)]
+    Path("edges.log").write_text("".join(f"{' '.join(map(str, row))}\n" for row in rows))
+    topic = Topic(cluster, 2)
+    topic.send_rows(rows, lambda row: len(row[0] + row[1]) % 2)
+    Path("banned.txt").write_text("bot\n")
+    examples = shell_examples("docs/guides/service.md")
+    commands = [arguments for example in examples for arguments in example.commands]
+    assert [each[1][:6] for each in commands] == ["edges.", "kafka:", "kafka:"]
+
+    for arguments in commands:
+        arguments = arguments[1 : arguments.index("--serve")]
+        if arguments[0] != "edges.log":
+            arguments[0] = topic.url
+        with served(*arguments) as client:
+            if "--reconfigure" in arguments:
+                wait_until(lambda: client.seeds()[0] != "bot")
+            else:
+                wait_until(lambda: client.seeds()[:1] == ["bot"])
+            client.process.terminate()
+            client.process.join()
+            assert client.process.exitcode == 130
 
 
 @pytest.mark.skipif(not shutil.which("systemd-analyze"), reason="systemd is not installed")

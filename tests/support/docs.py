@@ -45,3 +45,15 @@ def _commands_in(script):
         if words and words[0] in _PROGRAMS:
             commands.append(words[1:])
     return commands
+
+
+def unit_setting(name):
+    """Return a setting of the service guide's systemd unit."""
+    [unit] = blocks("docs/guides/service.md", "ini")
+    lines = unit.replace("\\\n", "").splitlines()
+    return next(each.removeprefix(f"{name}=") for each in lines if each.startswith(f"{name}="))
+
+
+def unit_command():
+    """Return that unit's command, for a log in the working folder."""
+    return unit_setting("ExecStart").replace("/var/log/app/", "")

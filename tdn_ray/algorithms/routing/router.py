@@ -19,7 +19,7 @@ from tdn_ray.kernels.graph.piece_cursor import new_cursor, play_until
 from tdn_ray.kernels.graph.store import GraphSnapshot, GraphStore
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.instances import by_answer, instance_records
-from tdn_ray.model.pieces import Outcome, Piece, merge
+from tdn_ray.model.pieces import ARRIVAL, Outcome, Piece, merge
 
 
 class InstanceRouter:
@@ -55,16 +55,26 @@ class InstanceRouter:
         self._shards.begin_piece(piece)
         own_outcome = self._play(piece)
         outcomes = self._shards.end_piece()
-        exports = [self._instances.export(expiry) for expiry in self._instances.expiries]
-        self._shards.synchronize()
-        outcome = merge([own_outcome, *(each.value for each in outcomes)])
-        instances = [join_shards([shard.value for shard in shards]) for shards in exports]
-        state = {"instances": instances} if instances else {}
-        return outcome, state
+        state = self._wait_for_state()
+        return merge([own_outcome, *(each.value for each in outcomes)]), state
+
+    def take_whole_graph(self) -> State:
+        """Take every live edge as new at this step, and return the state. It must have none."""
+        self._shards.begin_piece(Piece(np.empty(0, ARRIVAL), np.empty(0, np.int64)))
+        self._policy.take_step(self._store.expiries())
+        self._shards.end_piece()
+        return self._wait_for_state()
 
     def instances(self) -> Array:
         """Return an INSTANCE for each instance at the present step."""
         return instance_records(self._policy.values())
+
+    def _wait_for_state(self) -> State:
+        """Wait until the hosts have done all their tasks, and return the algorithm's state."""
+        exports = [self._instances.export(expiry) for expiry in self._instances.expiries]
+        self._shards.synchronize()
+        instances = [join_shards([shard.value for shard in shards]) for shards in exports]
+        return {"instances": instances} if instances else {}
 
     def _play(self, piece: Piece) -> Outcome:
         """Take the policy through a piece's steps, and return the router's part of the outcome.

@@ -57,7 +57,9 @@ class GroupLog:
 
     def save(self, packed_groups: Iterable[bytes]) -> None:
         """Replace all that is in the log with the groups as they are now."""
-        self._saved = self._written(packed_groups)  # if this fails, the old log is still whole
+        self._saved = self._folder.written(
+            packed_groups
+        )  # if this fails, the old log is still whole
         self._earlier_pieces = ()
         self._file = None
         self._new_pieces = ()
@@ -72,12 +74,4 @@ class GroupLog:
         """Return these frames, or a copy in a new file if they are not safe where they are."""
         if all(map(self._folder.can_keep, log)):
             return log
-        return self._written(frame for frames in log for frame in frames)
-
-    def _written(self, frames: Iterable[bytes]) -> tuple[Frames, ...]:
-        file = None
-        written: tuple[Frames, ...] = ()
-        for frame in frames:
-            file = file or self._folder.new_file()
-            written = (file.append(frame),)
-        return written
+        return self._folder.written(frame for frames in log for frame in frames)

@@ -93,7 +93,7 @@ async function refresh() {
   document.getElementById("live").className = recent ? "" : "gone";
   if (!recent) return;
   lastHeard = Date.now();
-  warn(recent.status === "stalled" ? "Tracking has stalled, so this answer may be out of date." : "");
+  warn(recent.cause ? `This answer may be out of date. ${printable(recent.cause)}` : "");
   showTop(recent.top, recent.seconds_since_answer);
   showHistory(recent.history, recent.history_has_dates);
   showEvents(recent.events);

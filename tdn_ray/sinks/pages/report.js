@@ -66,6 +66,7 @@ function howToSeeMore() {
   if (run.table.length && !timeline.reach) {
     sentences.push("These records do not say what each seed reaches. To rank seeds by that, run again with --per-seed or --report.");
   }
+  if (!run.hasEveryChange) sentences.push("The seeds changed too often to keep every change, so some nodes that were seeds only briefly are missing.");
   return sentences.join(" ");
 }
 
@@ -272,7 +273,7 @@ function showPicker() {
   const [groups, select] = [[whole, ...whole.others], document.getElementById("group")];
   select.append(...groups.map(({ group }) => element("option", shortened(group, 80))));
   select.onchange = () => show(groups[select.selectedIndex]);
-  fill("groups", groups.length < whole.groupCount ? `These are the ${groups.length} largest of ${count(whole.groupCount)}.` : "");
+  fill("groups", groups.length < whole.groupCount ? `These are the ${groups.length} largest of ${count(whole.groupCount)}${whole.hasMoreGroups ? " or more" : ""}.` : "");
   document.getElementById("picker").hidden = false;
 }
 

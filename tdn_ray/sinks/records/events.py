@@ -4,6 +4,7 @@ A group's "roster" is the nodes that count as its seeds: those that have entered
 A "mark" says where the file ended when a checkpoint was saved.
 """
 
+import re
 from collections import deque
 from pathlib import Path
 from typing import Any, Self
@@ -13,13 +14,16 @@ import numpy as np
 from tdn_ray.model.answers import Answers
 from tdn_ray.model.labels import Label
 from tdn_ray.model.seed_events import Rosters
-from tdn_ray.sinks.records.output_file import Mark, OutputFile
+from tdn_ray.sinks.files.journal import Journal
+from tdn_ray.sinks.records.output_file import Mark, RotatedFile
 from tdn_ray.sinks.records.seed_lines import json_moments
 from tdn_ray.sinks.sink import Ending, Sink
 from tdn_ray.sinks.text.safety import json_string
-from tdn_ray.system.notices import SettingsError
+from tdn_ray.system.notices import SettingsError, log
 
 _RECENT_LINES = 200
+_START_OF_A_LINE = re.compile(rb'\{"step": (\d+), "time": ')
+_START_BYTES = 64
 
 
 class EventSink(Sink):
@@ -36,7 +40,8 @@ class EventSink(Sink):
         self.recent: deque[str] = deque(maxlen=_RECENT_LINES)
         self._rosters = Rosters(hold)
         self._mark: Mark | None = None  # of the checkpoint that it resumes from
-        self._file: OutputFile | None = None
+        self._saved_step: int | None = None  # of that checkpoint, if it has this sink's state
+        self._file: RotatedFile | None = None
 
     @property
     def is_resumed(self) -> bool:
@@ -50,12 +55,13 @@ class EventSink(Sink):
             return []
         return [self.path]
 
-    def resume(self, stored: dict[str, Any]) -> None:
-        """Go on from a snapshot.
+    def resume(self, stored: dict[str, Any], step: int) -> None:
+        """Go on from a snapshot that was taken at this step.
 
         `hold` may differ from the checkpoint's. The answers that have agreed so far still count.
         """
         self._mark = stored["mark"]
+        self._saved_step = step
         if self.path and not self._mark:
             # The checkpoint's run had no file of events, and this run has one. The rosters stay
             # empty, so that the new file gets an event for the entry of each present seed.
@@ -63,9 +69,24 @@ class EventSink(Sink):
         self._rosters.restore(stored["rosters"])
         self.recent.extend(stored["recent"])
 
+    def allow_for_rotation(self, journal: Journal) -> None:
+        """Begin the file anew if it is this run's own, and was rotated after the checkpoint."""
+        if not (self.path and self._mark and self._mark["length"] and journal.state_of(self.path)):
+            return
+        assert self._saved_step is not None
+        if _has_only_events_after(self._saved_step, self.path):
+            log.info(f"{self.path} has been rotated, so it begins anew.")
+            self._mark = {"length": 0}
+
+    def assume_known(self, answers: Answers) -> None:
+        """Take the seeds at a resume as no news, if it has no saved rosters and no file."""
+        if self._saved_step is None and not self.path:
+            for _, _, group, seeds, _ in answers.runs():
+                self._rosters.assume(group, seeds)
+
     def __enter__(self) -> Self:
         if self.path:
-            self._file = OutputFile(self.path, self._mark, "--events")
+            self._file = RotatedFile(self.path, self._mark, "--events")
         return self
 
     def write(self, answers: Answers) -> None:
@@ -106,3 +127,14 @@ class EventSink(Sink):
     def __exit__(self, *exception: Any) -> None:
         if self._file:
             self._file.close()
+
+
+def _has_only_events_after(step: int, path: Path) -> bool:
+    """Whether a file is missing or empty, or begins with an event from after this step."""
+    try:
+        with path.open("rb") as file:
+            start = file.read(_START_BYTES)
+    except OSError as error:
+        return isinstance(error, FileNotFoundError)
+    first_event = _START_OF_A_LINE.match(start)
+    return int(first_event[1]) > step if first_event else not start

@@ -175,14 +175,30 @@ class OutputFile:
         if has_our_length and is_at(self._file, path):
             return
         self.has_changed = True
+        remedy = "Leave it alone while the run goes on."
         if self._option == "--output":
             remedy = "To rotate an output, use --split-output."
-        else:
-            remedy = "Do not rotate it."
         log.warning(
             f"Another program has changed, moved or removed {path}, so it no longer holds just "
             f"this run's answers. {remedy}"
         )
+
+
+class RotatedFile(OutputFile):
+    """A file that logrotate may move away or cut short. Writing then goes on at its path."""
+
+    def _look_for_changes(self, path: Path) -> None:
+        is_cut_short = os.fstat(self._file.fileno()).st_size < self._written.length
+        if is_at(self._file, path) and not is_cut_short:
+            super()._look_for_changes(path)
+            return
+        os.fsync(self._file.fileno())
+        self.close()
+        self._file = open_for_writing(path, "ab")
+        lock(self._file, path)
+        self._must_sync_folder = True
+        with path.open("rb") as file:  # it has a line if one was written just after the cut
+            self._written = _read_prefix(file, path.stat().st_size)
 
 
 def _check_same_kind(path: Path | None, mark: Mark, option: str) -> None:

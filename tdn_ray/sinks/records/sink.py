@@ -8,7 +8,7 @@ checkpoint was saved. The "spool" is the file in which Parquet records gather un
 
 import sys
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.model.answers import Answers
@@ -39,6 +39,13 @@ def gives_records(format_name: str | None, path: Path | None) -> bool:
     if not format_name and path:
         format_name = format_named_by(path)
     return bool(format_name) and format_name != "table"
+
+
+class ChangedOutput(NamedTuple):
+    """The options in which a resumed run's output differs from its checkpoint's, in words."""
+
+    of_choice: list[str]  # which answers are written
+    of_form: list[str]  # how they are written
 
 
 class RecordSink(Sink):
@@ -137,15 +144,26 @@ class RecordSink(Sink):
             return []
         return [self.path, self._spool] if self._spool else [self.path]
 
-    def resume(self, snapshot: dict[str, Any]) -> list[str]:
+    def resume(self, snapshot: dict[str, Any], saved_settings: Settings) -> ChangedOutput:
         """Load a snapshot, so that the output continues from its mark when this sink is entered.
 
-        Return the options that must be as they were in the checkpoint's run, and are not.
+        Return the options that are not as they were in the checkpoint's run.
         """
         stored = snapshot["records"]
         self._mark = stored["mark"]
-        self._changes.restore(stored)
-        return changed_options(stored["options"], self._fixed_options())
+        if stored["options"]["changes_only"]:  # or else its last seeds are not the last written
+            self._changes.restore(stored)
+
+        form = dict(stored["options"])
+        choice = {name: form.pop(name) for name in ("every", "changes_only")}
+        now = self._stored_options()
+        of_form = changed_options(form, now)
+        had_fractions = saved_settings.measure.decimals > 0
+        if self._format_name == "parquet" and had_fractions != (
+            self._settings.measure.decimals > 0
+        ):
+            of_form.append(f"spreads in {'floats' if had_fractions else 'integers'} in Parquet")
+        return ChangedOutput(changed_options(choice, now), of_form)
 
     def __enter__(self) -> Self:
         record_format = RecordFormat(self._format_name, self._settings, self._options.per_seed)
@@ -176,7 +194,7 @@ class RecordSink(Sink):
 
     def snapshot(self) -> dict[str, Any]:
         mark = self._file.mark()
-        stored = {"options": self._fixed_options(), "mark": mark, **self._changes.stored()}
+        stored = {"options": self._stored_options(), "mark": mark, **self._changes.stored()}
         return {"records": stored}
 
     def __exit__(self, *exception: Any) -> None:
@@ -197,8 +215,8 @@ class RecordSink(Sink):
             return False
         return self._format_name != "table" and is_regular(self.path)
 
-    def _fixed_options(self) -> dict[str, Any]:
-        """Return what must stay the same for a resumed run's output to carry on as it began."""
+    def _stored_options(self) -> dict[str, Any]:
+        """Return the options that a resumed run compares with its own."""
         split = self._options.split_output
         return {
             "every": self.every,

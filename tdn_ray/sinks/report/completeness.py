@@ -65,6 +65,8 @@ class StepSurvey:
         answer = _Answer(step, frozenset(seeds))
         before = self._latest.get(group)
         self._latest[group] = answer
+        if not seeds:  # there may be ever more groups that have ended
+            del self._latest[group]
         if before and before.seeds:
             gap = step - before.step
             self._longest_gap = max(self._longest_gap, gap)

@@ -14,6 +14,7 @@ from tdn_ray.sinks.report.completeness import Completeness
 from tdn_ray.sinks.report.series import Series, SeriesBuilder
 from tdn_ray.system.notices import InputError
 
+MOST_GROUPS_COUNTED = 1_000_000
 _GROUPS_SHOWN = 12
 
 
@@ -31,30 +32,39 @@ class RunSeries(NamedTuple):
 
 
 class GroupSizes:
-    """Keeps the largest size that each group ever had."""
+    """Keeps the largest size that each group ever had.
+
+    Once it knows very many groups, it forgets those that are too small to be shown. No size falls,
+    so that never changes which are the largest.
+    """
 
     def __init__(self) -> None:
         self._peaks: dict[str, float] = {}
+        self._has_forgotten = False
 
     @property
     def count(self) -> int:
-        return len(self._peaks)
+        """How many groups there have been, or `MOST_GROUPS_COUNTED` if that many or more."""
+        return MOST_GROUPS_COUNTED if self._has_forgotten else len(self._peaks)
 
     def note(self, names: Iterable[Any], sizes: Iterable[float]) -> None:
         for name, size in zip(names, sizes, strict=True):
             if size > self._peaks.get(name, -1):  # a new group is kept even with a size of 0
                 self._peaks[name] = size
+        if len(self._peaks) >= MOST_GROUPS_COUNTED:
+            self._peaks = {name: self._peaks[name] for name in self.largest()}
+            self._has_forgotten = True
 
     def largest(self) -> list[str]:
         """Return the groups that a page shows, from the largest. Ties go by name."""
         peaks = self._peaks
         return heapq.nsmallest(_GROUPS_SHOWN, peaks, key=lambda name: (-peaks[name], name))
 
-    def new_builders(self) -> dict[str | None, SeriesBuilder]:
+    def new_builders(self, is_bounded: bool = False) -> dict[str | None, SeriesBuilder]:
         """Return a builder for each of the largest groups, or one for None if there are none."""
         if not self._peaks:
-            return {None: SeriesBuilder()}
-        return {name: SeriesBuilder() for name in self.largest()}
+            return {None: SeriesBuilder(is_bounded)}
+        return {name: SeriesBuilder(is_bounded) for name in self.largest()}
 
 
 def series_of(answers: Iterable[Answer]) -> RunSeries:

@@ -15,7 +15,7 @@ from tdn_ray.sinks.files.names import check_extension
 from tdn_ray.sinks.files.paths import RunPaths
 from tdn_ray.sinks.files.writing import has_content, writing_whole
 from tdn_ray.sinks.pages.templates import about_run, filled_page, script_safe_json
-from tdn_ray.sinks.report.groups import RunSeries
+from tdn_ray.sinks.report.groups import MOST_GROUPS_COUNTED, RunSeries
 from tdn_ray.sinks.report.page_data import PageData
 from tdn_ray.sinks.report.run_files import read_run
 from tdn_ray.sinks.text.safety import printable
@@ -42,7 +42,10 @@ class Report:
         self._run = run
         self._drawings = drawings or {}
         self._run_file = run_file
-        self._about = about_run(title, settings) | {"groupCount": run.group_count}
+        self._about = about_run(title, settings) | {
+            "groupCount": run.group_count,
+            "hasMoreGroups": run.group_count == MOST_GROUPS_COUNTED,
+        }
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write it as one HTML file, which needs no network."""

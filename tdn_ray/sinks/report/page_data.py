@@ -65,6 +65,7 @@ class PageData:
             "tiedForLead": self._tied_for_lead(),
             "records": series.record_count,
             "end": self._boundaries[-1],
+            "hasEveryChange": series.has_every_change,
             "seedsEver": len(self._terms),
             "peak": self._peak(),
             "moments": self._moments(_extreme_records(series, self._boundaries, slice_count)),

@@ -32,14 +32,15 @@ _PARQUET_MAGIC = b"PAR1"
 _LONGEST_CELL = 2**31 - 1  # a list of seeds may be longer than the csv module's own limit
 
 
-def read_run(path: Path) -> RunSeries:
+def read_run(path: Path, is_bounded: bool = False) -> RunSeries:
     """Read a file of records, with the silences that a per-seed file leaves out put back.
 
     One pass is enough, unless it shows that there are groups to choose from, or silences.
+    `is_bounded` is as for a `SeriesBuilder`.
     """
     sizes = GroupSizes()
     survey = StepSurvey()
-    whole_run = SeriesBuilder()
+    whole_run = SeriesBuilder(is_bounded)
     is_per_seed = False
     for records in _answers_in(path):
         first = records[0]
@@ -60,7 +61,7 @@ def read_run(path: Path) -> RunSeries:
     has_silences = gaps_are_silences and survey.has_gaps
     has_groups = sizes.count > 0
     if has_groups or has_silences:
-        builders = sizes.new_builders()  # for the largest groups, or else one for the whole run
+        builders = sizes.new_builders(is_bounded)  # for the largest groups, or the whole run
         _read_again(path, builders, every=survey.every if gaps_are_silences else None)
     else:
         builders = {None: whole_run}

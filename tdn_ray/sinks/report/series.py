@@ -25,6 +25,8 @@ from tdn_ray.model.pieces import sampling_span
 from tdn_ray.sources.values.units import epoch_tick
 
 _MOST_RECORDS = 1 << 20  # a run with more is thinned
+# A bounded series with more changes of seeds keeps only some. That leaves five for a span at most.
+_MOST_CHANGES = 1 << 18
 _LEAST_SPANS = 1 << 14  # a thinned run is cut into between this many and twice as many
 _FIGURES_IN_A_RECORD = 5  # the step, the time, the spread, the upper bound and the live nodes
 
@@ -64,6 +66,7 @@ class Series(NamedTuple):
     seeds: list[tuple[str, ...]]  # for each change, the seeds from then on
     own_figures: dict[str, OwnFigures]  # the highest, among the answers that the run ranked
     reaches: dict[str, Reaches]  # at a sample of those answers
+    has_every_change: bool = True  # if not, some brief terms are missing
 
     def terms(self) -> dict[str, Array]:
         """Return each node's terms as a seed, as rows of (first record, record after the last)."""
@@ -90,7 +93,10 @@ class SeriesBuilder:
     with the same seeds, it keeps the first, the last and the extremes.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, is_bounded: bool = False) -> None:
+        """If it `is_bounded`, changes of seeds are thinned too, once there are very many."""
+        self._is_bounded = is_bounded
+        self._has_every_change = True
         self.record_count = 0  # of all that it has been given, kept or not
         self.last_step = 0
         self._figures = array("d")  # of each record that it keeps, one record after another
@@ -161,7 +167,7 @@ class SeriesBuilder:
 
     def finish(self) -> Series:
         """Return the series. A very long run is first thinned once more, up to its last record."""
-        if self.record_count > _MOST_RECORDS:
+        if self.record_count > _MOST_RECORDS or not self._has_every_change:
             self._thin()
         steps, times, spreads, upper_bounds, live_nodes = self._figure_rows().T
         has_dates = self._has_dates
@@ -184,6 +190,7 @@ class SeriesBuilder:
             seeds=self._seeds,
             own_figures=self._own_figures,
             reaches=dict(self._reaches),
+            has_every_change=self._has_every_change,
         )
 
     @property
@@ -228,10 +235,13 @@ class SeriesBuilder:
         """Count records that have just been added, and thin the kept ones if they lack room."""
         self.record_count += added
         self.last_step = last_step
-        if self._kept_records > self._most_kept_records:
+        has_too_many_changes = self._is_bounded and len(self._seeds) > _MOST_CHANGES
+        if has_too_many_changes:
+            self._has_every_change = False
+        if has_too_many_changes or self._kept_records > self._most_kept_records:
             self._thin()
-            # Thinning keeps every change of seeds, so it may drop little. The limit grows with what
-            # is left, or else each new record could bring another thinning.
+            # Thinning may keep every change of seeds, and so drop little. The limit grows with
+            # what is left, or else each new record could bring another thinning.
             self._most_kept_records = _MOST_RECORDS + 2 * self._kept_records
 
     def _thin(self) -> None:
@@ -249,8 +259,8 @@ class SeriesBuilder:
         spans = (steps.astype(np.int64) - 1) >> span_bits
         span_starts = np.flatnonzero(np.diff(spans)) + 1
 
-        # A new stretch starts at each change of seeds, and at each new span.
-        starts = np.union1d(changes, span_starts)
+        # A new stretch starts at each new span, and at each change of seeds that must be kept.
+        starts = np.union1d(changes if self._has_every_change else changes[:1], span_starts)
         sizes = np.diff(starts, append=len(steps))
         kept = [
             starts,  # each stretch's first record
@@ -261,8 +271,23 @@ class SeriesBuilder:
         ]
         rows = np.unique(np.concatenate(kept))
         self._figures = array("d", figures[rows].tobytes())
-        # Each change is a start, and so was kept. Give it its new place among the kept records.
-        self._changes = array("q", rows.searchsorted(changes).tobytes())
+        # A kept record has the seeds of the last change at or before it.
+        change_of_row = changes.searchsorted(rows, "right") - 1
+        kept_changes, first_rows = np.unique(change_of_row, return_index=True)
+        self._changes = array("q", first_rows.tobytes())
+        if len(kept_changes) < len(changes):
+            self._seeds = [self._seeds[change] for change in kept_changes.tolist()]
+            self._forget_other_nodes()
+
+    def _forget_other_nodes(self) -> None:
+        """Forget the nodes that are among the seeds of no kept record."""
+        kept = {label for seeds in self._seeds for label in seeds}
+        self._label_texts = {
+            label: text for label, text in self._label_texts.items() if text in kept
+        }
+        for by_label in (self._own_figures, self._reaches):
+            for label in by_label.keys() - kept:
+                del by_label[label]
 
     def _advance_sampling(self, steps: Array) -> Array:
         """Return a mask of the steps to sample, and remember their spans as sampled.

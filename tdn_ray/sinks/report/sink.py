@@ -17,8 +17,8 @@ from tdn_ray.sinks.report.page import Report
 from tdn_ray.sinks.report.run_files import read_run
 from tdn_ray.sinks.report.series import SeriesBuilder
 from tdn_ray.sinks.sink import Ending, Sink
+from tdn_ray.system.log_files import TEMPORARY, Segment
 from tdn_ray.system.notices import log
-from tdn_ray.system.spool import Spool, Spooled
 
 
 class ReportSink(Sink):
@@ -27,13 +27,15 @@ class ReportSink(Sink):
     Under `--by`, answers wait on disk until it is known which groups are the largest.
     """
 
-    def __init__(self, path: Path, title: str, settings: Settings) -> None:
+    def __init__(self, path: Path, title: str, settings: Settings, is_live: bool) -> None:
+        """If the input `is_live`, it may never end, so the sink's memory is bounded."""
+        self._is_live = is_live
         self._path = path
         self._title = title
         self._settings = settings
-        self._whole_run = SeriesBuilder()  # unused if there are groups
+        self._whole_run = SeriesBuilder(is_live)  # unused if there are groups
         self._group_sizes = GroupSizes()
-        self._spooled_answers: list[Spooled] = []  # under `--by`, pickled on disk
+        self._spooled_answers: Segment | None = None  # under `--by`, pickled on disk
         self._drawings: dict[str | None, tuple[Drawing, ...]] = {}  # by group
         self._run_file: Path | None = None
 
@@ -83,18 +85,19 @@ class ReportSink(Sink):
 
     def _put_on_disk(self, answers: Answers) -> None:
         # The spool's file has no name, so nothing else can touch what is pickled there.
-        spool = self._spooled_answers[-1].spool if self._spooled_answers else Spool()
-        self._spooled_answers.append(spool.add(pickle.dumps(answers)))
+        spool = self._spooled_answers.file if self._spooled_answers else TEMPORARY.new_file()
+        self._spooled_answers = spool.append(pickle.dumps(answers))
 
     def _run_series(self) -> RunSeries:
         if self._run_file:
             # A run with a checkpoint may have a report only if its output keeps every answer.
-            return read_run(self._run_file)._replace(completeness=Completeness.WHOLE)
+            run = read_run(self._run_file, self._is_live)
+            return run._replace(completeness=Completeness.WHOLE)
         if not self._spooled_answers:  # the run has no groups
             return RunSeries.of({None: self._whole_run})
-        builders = self._group_sizes.new_builders()
+        builders = self._group_sizes.new_builders(self._is_live)
         for stored in self._spooled_answers:
-            answers = pickle.loads(bytes(stored))
+            answers = pickle.loads(stored)
             for group, builder in builders.items():
                 if own_answers := answers.of_group(group):
                     builder.add_answers(own_answers)

@@ -20,7 +20,7 @@ from http.server import BaseHTTPRequestHandler
 from typing import Any, NamedTuple, TypeAlias
 from urllib.parse import parse_qsl, urlsplit
 
-from tdn_ray.system.notices import SettingsError
+from tdn_ray.system.notices import RunError, SettingsError
 
 MOST_CONNECTIONS = 64  # beyond these, the one that has been open longest is closed
 _REQUEST_BYTES = 1 << 15
@@ -52,9 +52,11 @@ class Endpoint:
         try:
             self.listener = _listen(host, port)
         except OSError as error:
-            raise SettingsError(
-                f"Cannot serve on {host}:{port}: {error.strerror}. Choose another {option}."
-            ) from None
+            failure = f"Cannot serve on {host}:{port}: {error.strerror}."
+            if isinstance(error, PermissionError):
+                raise SettingsError(f"{failure} Choose another {option}.") from None
+            # A busy port may be freed, and at boot an address or a name may not be up yet.
+            raise RunError(f"{failure} Choose another {option}, or try again later.") from None
         self.respond = respond
         self._host = host
         self._listens_on_loopback = _is_loopback(self.listener.getsockname()[0])

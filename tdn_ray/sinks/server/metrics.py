@@ -17,6 +17,7 @@ _COUNTERS = {
     "rows_read": "Rows read from the input, whether or not they were used.",
     "rows_skipped": "Bad rows that were left out.",
     "rows_late": "Rows that were dropped or moved because they came late.",
+    "tombstones": "A topic's messages that had no value, and were passed over.",
     "interactions": "Interactions tracked.",
     "recoveries": "Times that the run has recovered from a lost actor.",
 }
@@ -25,6 +26,7 @@ _GAUGES = {
     "step": "The last step tracked.",
     "stream_lag_seconds": "From the end of that step to the newest row read.",
     "clock_lag_seconds": "From the end of that step to now.",
+    "lag_messages": "Messages that the topic has, and that have not been read.",
     "live_nodes": "Nodes with a live edge, at the last answer.",
     "live_edges": "Live edges, at the last answer.",
     "live_interactions": "Interactions held in memory, with any repeats that are kept.",

@@ -3,7 +3,6 @@
 import json
 import time
 import unicodedata
-from collections.abc import Callable
 from http import HTTPStatus
 from typing import Any
 
@@ -12,11 +11,11 @@ from tdn_ray.model.answers import Answers, SeedRecord
 from tdn_ray.sinks.pages.templates import about_run, filled_page
 from tdn_ray.sinks.records.answer_lines import COUNT_FIELDS
 from tdn_ray.sinks.records.seed_lines import json_moments
+from tdn_ray.sinks.server.health import Health
 from tdn_ray.sinks.server.http import Response, refusal
 from tdn_ray.sinks.server.latest import GROUPS_LISTED, LatestSink
 from tdn_ray.sinks.server.metrics import RunMetrics
 
-STALLED_SECONDS = 30
 _ANSWER_FIGURES = ("spread", "upper_bound", *COUNT_FIELDS)
 _GROUP_FIELDS = ("group", "spread", "live_nodes", "live_edges")
 
@@ -24,13 +23,10 @@ _GROUP_FIELDS = ("group", "spread", "live_nodes", "live_edges")
 class Site:
     """Answers the requests to `--serve`. Its methods run in the server's thread."""
 
-    # This is set once the run has started. It returns the `time.monotonic` at which the run began
-    # its current work, or None while the run waits for input.
-    busy_since: Callable[[], float | None] | None = None
-
     def __init__(
-        self, title: str, settings: Settings, sink: LatestSink, metrics: RunMetrics
+        self, title: str, settings: Settings, sink: LatestSink, metrics: RunMetrics, health: Health
     ) -> None:
+        self._health = health
         self._sink = sink
         self._metrics = metrics
         self._has_groups = settings.is_grouped
@@ -43,9 +39,7 @@ class Site:
         if path == "/metrics":
             return self._metrics.respond(path, query)
         if path == "/healthz":
-            health = self._health()
-            status = HTTPStatus.SERVICE_UNAVAILABLE if health == "stalled" else HTTPStatus.OK
-            return _json({"status": health}, status)
+            return self._respond_with_health()
         if path == "/groups" and self._has_groups:
             return _json(_largest_groups(self._sink.latest.answers))
         if path in ("/top", "/recent"):
@@ -63,14 +57,11 @@ class Site:
             return _json(_top_record(self._sink.latest.answers, group))
         return _json(self._recent(group))
 
-    def _health(self) -> str:
-        """Return "starting", "stalled" or "ok". To wait for input is no fault."""
-        if not self.busy_since:  # the function has not been set yet
-            return "starting"
-        since = self.busy_since()
-        if since and time.monotonic() > since + STALLED_SECONDS:
-            return "stalled"
-        return "ok"
+    def _respond_with_health(self) -> Response:
+        verdict = self._health.verdict()
+        if verdict.cause:
+            return _json(verdict._asdict(), HTTPStatus.SERVICE_UNAVAILABLE)
+        return _json({"status": verdict.status})
 
     def _recent(self, group: str | None) -> dict[str, Any]:
         """Return all that the live page shows: the last answer, its history and its events."""
@@ -79,7 +70,7 @@ class Site:
         events = map(json.loads, latest.events)
         age = time.time() - latest.answered_at if latest.answered_at else None
         return {
-            "status": self._health(),
+            **self._health.verdict()._asdict(),
             "top": _top_record(latest.answers, group),
             "seconds_since_answer": age,
             "history": [] if history is None else history.tolist(),

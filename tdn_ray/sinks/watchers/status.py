@@ -28,6 +28,7 @@ class Counts(NamedTuple):
     rows_read: int
     rows_skipped: int
     rows_late: int
+    tombstones: int
     interactions: int
     recoveries: int  # from the loss of a Ray actor
 
@@ -43,6 +44,7 @@ class Status(NamedTuple):
     step: int
     stream_lag_seconds: float | None  # from the end of the step to the newest row read
     clock_lag_seconds: float | None  # from the end of the step to now
+    lag_messages: int | None  # that a topic has, and that have not been read
     live_nodes: int | None
     live_edges: int | None
     live_interactions: int  # held in memory, with any repeats that the algorithm keeps
@@ -101,6 +103,7 @@ class StatusSink(Sink):
             step=position.step,
             stream_lag_seconds=stream_lag,
             clock_lag_seconds=clock_lag,
+            lag_messages=self._stream.progress.messages_behind,
             live_nodes=live_nodes,
             live_edges=live_edges,
             live_interactions=self._session.live_interactions,
@@ -109,10 +112,12 @@ class StatusSink(Sink):
         )
 
     def _counts(self) -> Counts:
+        progress = self._stream.progress
         return Counts(
-            rows_read=self._stream.progress.rows,
-            rows_skipped=self._stream.progress.bad_rows,
-            rows_late=self._stream.progress.late_rows,
+            rows_read=progress.rows,
+            rows_skipped=progress.bad_rows,
+            rows_late=progress.late_rows,
+            tombstones=progress.tombstones,
             interactions=self._session.position.interactions,
             recoveries=self._session.engine.recoveries,
         )
@@ -182,6 +187,7 @@ def _describe(now: Status, before: Status) -> str:
         "spread {:,}": now.spread,
         "{:,.0f} s behind the newest row": now.stream_lag_seconds,
         "{:,.0f} s behind the clock": now.clock_lag_seconds,
+        "{:,} messages unread": now.lag_messages,
         "saved {:,.0f} s ago": now.checkpoint_age_seconds,
     }
     return ", ".join(text.format(value) for text, value in figures.items() if value is not None)

@@ -89,13 +89,7 @@ class EventSource(Source):
         The snapshot may also be that of a run which read a file. Such a snapshot has no events, and
         gives only the options for reading labels.
         """
-        options = EventOptions(**stored.get("options", {}))
-        if stored.get("is_literal"):
-            options = replace(options, literal=True)
-        if rules := stored.get("rules"):
-            ignores_case = rules["options"].get("ignore_case") == "True"
-            options = replace(options, ignore_case=ignores_case)
-        source = cls(settings, options)
+        source = cls(settings, stored_options(stored))
         if "ready" not in stored:  # it is the snapshot of a run which read a file
             return source
         source._order.restore(stored)
@@ -458,3 +452,14 @@ class EventSource(Source):
         )
         del ready[:count]
         return rows
+
+
+def stored_options(stored: dict[str, Any]) -> EventOptions:
+    """Return the options in the snapshot of a tracker's source, or of a run's."""
+    options = EventOptions(**stored.get("options", {}))
+    if stored.get("is_literal"):
+        options = replace(options, literal=True)
+    if rules := stored.get("rules"):
+        ignores_case = rules["options"].get("ignore_case") == "True"
+        options = replace(options, ignore_case=ignores_case)
+    return options

@@ -118,7 +118,7 @@ def scale_of(time: float, is_date: bool, unit: str | None) -> TimeScale:
     if is_date:
         return DATES
     evidence = TimeUnit(unit, TimeFindings())
-    evidence.learn(np.array([time]), np.array([1]), "event")  # a message would call it "event 1"
+    evidence.learn(np.array([time]), np.array([1]), "event {}".format)
     return evidence.scale
 
 

@@ -51,11 +51,12 @@ class DelimitedText(Table):
         body: Iterator[Lines],
         bad_rows: BadRows,
         is_live: bool,
+        has_messages: bool = False,
     ) -> None:
         """Make a table of the `body`, which has the lines from the first row on.
 
         The `preamble` has the lines above those. An input `is_live` if its rows are used as they
-        arrive.
+        arrive. If it `has_messages`, no record goes on in the next line.
         """
         self.names = layout.names
         self.width = layout.width
@@ -66,7 +67,7 @@ class DelimitedText(Table):
         self._body = body
         self._bad_rows = bad_rows
         self._shape = RowShape(layout, self.sample)
-        self._splitter = Splitter(layout, self._shape, bad_rows, is_live)
+        self._splitter = Splitter(layout, self._shape, bad_rows, is_live, has_messages)
         are_rows_wider = mostly(len(row) > layout.width for row in layout.rows)
         self._advice_on_misfit = _SHORT_HEADER if layout.names and are_rows_wider else _MEND_THE_ROW
 

@@ -118,7 +118,11 @@ class RowShape:
 class Splitter:
     """Splits a text's lines as they come. It holds back a record whose quote is still open."""
 
-    def __init__(self, layout: Layout, shape: RowShape, bad_rows: BadRows, is_live: bool) -> None:
+    def __init__(
+        self, layout: Layout, shape: RowShape, bad_rows: BadRows, is_live: bool, has_messages: bool
+    ) -> None:
+        """If the text `has_messages`, each line is one, and so is a whole record."""
+        self._has_messages = has_messages
         self._dialect = layout.dialect
         self._width = layout.width
         self._shape = shape
@@ -201,7 +205,8 @@ class Splitter:
         start = 0  # the index in `lines` of the next record's first line
         while start < len(lines):
             reader_start = start
-            reader = self._dialect.reader(_lines_from(lines, start))
+            rest = iter([lines[start]]) if self._has_messages else _lines_from(lines, start)
+            reader = self._dialect.reader(rest)
             try:
                 for fields in reader:
                     end = reader_start + reader.line_num
@@ -213,7 +218,7 @@ class Splitter:
                     start = end
             except csv.Error as error:
                 place = first_place + start
-                may_close_later = ends_in_open_quote(error) and not is_last
+                may_close_later = ends_in_open_quote(error) and not (is_last or self._has_messages)
                 if may_close_later and self._try_to_hold_back(lines, start, place):
                     break
                 if self._shape.has_width_unquoted(lines[start]):

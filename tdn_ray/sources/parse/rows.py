@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from tdn_ray.model.arrays import Array
-from tdn_ray.sources.bad_rows import BadRows
+from tdn_ray.sources.bad_rows import BadRows, Origin
 from tdn_ray.sources.options import ReadOptions
 from tdn_ray.sources.parse.expansion import (
     undirected_rows,
@@ -25,14 +25,14 @@ from tdn_ray.sources.parse.kinds import parse_groups
 from tdn_ray.sources.parse.labels import LabelParser
 from tdn_ray.sources.parse.numbers import parse_chances, parse_counts, parse_lifetimes
 from tdn_ray.sources.parse.times import TimeParser, time_cells
-from tdn_ray.sources.spec import ReadSpec
+from tdn_ray.sources.spec import MESSAGE_TIME, ReadSpec
 from tdn_ray.sources.table import Cells, Chunk
 from tdn_ray.sources.values.cells import as_mask, as_text, rows_where
 
 # The parsed labels are added to a chunk under these column numbers. They cannot replace the cells
 # that they came from, since the column of an end may be the column of `--by` too.
-_SOURCES = -1
-_TARGETS = -2
+_SOURCES = MESSAGE_TIME - 1
+_TARGETS = MESSAGE_TIME - 2
 _LABELS_MEASURED = 8
 
 
@@ -40,7 +40,7 @@ _LABELS_MEASURED = 8
 class Parsed:
     """Rows of one file, as an array for each column. A column that the table lacks is None."""
 
-    origin: str  # what goes before a place, such as "edges.csv, line"
+    origin: Origin
     places: Array
     source: Cells
     target: Cells
@@ -157,8 +157,8 @@ class RowParser:
         bad_rows = self._bad_rows
         if self._spec.target_prefix:
             self._check_prefix(cells[_SOURCES], places)
-        origin = f"{bad_rows.name}, {bad_rows.place_name}"
-        parsed = Parsed(origin, places, cells[_SOURCES], cells[_TARGETS], self._parse_times(chunk))
+        times = self._parse_times(chunk)
+        parsed = Parsed(bad_rows.origin, places, cells[_SOURCES], cells[_TARGETS], times)
         if columns.lifetime is not None:
             lifetimes = parse_lifetimes(cells[columns.lifetime], places, bad_rows)
             parsed = replace(parsed, lifetime=lifetimes)

@@ -234,7 +234,9 @@ class ResumePoint(NamedTuple):
         state = self.reader_state
         parsing = state.pass_state
         position = parsing.text
-        assert position, "a reader offers its state only where it has a position in a text"
+        assert isinstance(position, TextPosition), (
+            "a reader offers its state only where it has a position in a text"
+        )
         return {
             "options": self.options,
             # The interactions before the place.
@@ -256,7 +258,7 @@ class ResumePoint(NamedTuple):
             # What has been learnt of how the times are written.
             "times": parsing.times._asdict(),
             # A live input's clock, and the rows that are waiting to be put in time order.
-            "order": _encode_order(state.order),
+            "order": encode_order(state.order),
             # The recent (user, item, time) rows, which --project pairs with later ones.
             "adoptions": encode_rows(concatenate(state.projection_rows)),
         }
@@ -280,7 +282,7 @@ class ResumePoint(NamedTuple):
         )
         reader_state = ReaderState(
             pass_state=pass_state,
-            order=_decode_order(stored["order"]),
+            order=decode_order(stored["order"]),
             late_count=late_count,
             projection_rows=(decode_rows(stored["adoptions"]),),
         )
@@ -293,14 +295,14 @@ class ResumePoint(NamedTuple):
         )
 
 
-def _encode_order(order: OrderState) -> dict[str, Any]:
+def encode_order(order: OrderState) -> dict[str, Any]:
     stored = order._asdict()
     stored["held"] = encode_rows(order.held)
     stored["doubted"] = encode_rows(order.doubted)
     return stored
 
 
-def _decode_order(stored: dict[str, Any]) -> OrderState:
+def decode_order(stored: dict[str, Any]) -> OrderState:
     rows = {"held": decode_rows(stored["held"]), "doubted": decode_rows(stored["doubted"])}
     return OrderState(**_with_tuples(stored | rows))
 

@@ -54,7 +54,7 @@ from tdn_ray.sources.resume.rules import (
     meaning_since,
     rules_of,
 )
-from tdn_ray.sources.source import END, Batch, InputSource
+from tdn_ray.sources.source import END, Batch, SavedSource
 from tdn_ray.sources.spec import TimeFindings
 from tdn_ray.sources.stages.live_order import OrderState, WallClock
 from tdn_ray.system.notices import InputError, SettingsError, log
@@ -82,12 +82,8 @@ class _Provisional(NamedTuple):
         return {"rows": encode_rows(self.rows), "before": self.before.encoded()}
 
 
-class ResumableSource(InputSource):
-    """Gives each row of a user's input once, across any number of runs.
-
-    Attributes:
-        seconds_spent: the time that it has taken to note each batch in its progress.
-    """
+class ResumableSource(SavedSource):
+    """Gives each row of any input but a topic once, across any number of runs."""
 
     def __init__(
         self,
@@ -107,7 +103,6 @@ class ResumableSource(InputSource):
         # For a rotated log, --continues means only that a missing part is excused.
         self._continues = continues and not reader.options.rotated
         self._is_literal = reader.options.literal
-        self.seconds_spent = 0.0
 
         # What a snapshot stores.
         self._given_count = 0  # of interactions, from all the inputs

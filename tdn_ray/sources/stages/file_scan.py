@@ -128,10 +128,9 @@ class FileScan:
         out_of_order = parsed.places[parsed.time < latest_so_far]
         if not len(out_of_order):
             return
-        file_name, _, place_name = parsed.origin.rpartition(", ")  # as in "edges.csv, line"
-        self.first_disorder = f"{place_name} {out_of_order[0]}"
+        self.first_disorder = parsed.origin.place_in_words(out_of_order[0])
         if len(self.parse_pass.input.parts) > 1:
-            self.first_disorder += f" of {file_name}"
+            self.first_disorder += f" of {parsed.origin.name}"
 
     def _reject(self, strays: list[Stray], usual_time: float) -> None:
         """Treat each stray as a bad row, unless --since or --until leaves it out anyway."""

@@ -10,7 +10,7 @@ behind it. A row is held until the watermark reaches its time, and is then *due*
 """
 
 import time
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator, Iterator, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -21,7 +21,7 @@ from tdn_ray.model.interactions import NO_INTERACTIONS, Interactions
 from tdn_ray.sources.detect.evidence.spellings import check_spellings, may_have_spellings
 from tdn_ray.sources.parse.rows import Parsed
 from tdn_ray.sources.stages.file_scan import FileScan
-from tdn_ray.sources.stages.live_order import LiveOrder, OrderState, WallClock
+from tdn_ray.sources.stages.live_order import Order, OrderState, PartitionState, WallClock
 from tdn_ray.sources.stages.parsing import ParsePass, PassState
 from tdn_ray.sources.stages.sorting import sorted_by_time
 from tdn_ray.sources.stages.stage import Stage
@@ -35,6 +35,7 @@ class OrderSnapshot(NamedTuple):
 
     pass_state: PassState | None  # None if no later run could start here
     order: OrderState
+    partitions: Mapping[int, PartitionState] = {}
 
 
 class OrderedFile(Stage[OrderSnapshot]):
@@ -76,7 +77,7 @@ class OrderedFile(Stage[OrderSnapshot]):
 
 
 class OrderedLiveInput(Stage[OrderSnapshot]):
-    """Gives the rows of a pipe or a log as they come.
+    """Gives the rows of a pipe, a log or a topic as they come.
 
     It calls `on_snapshot` when it has a new snapshot. If the input `may_grow`, a later run may read
     on from its end, so the rows that only its end lets out are marked as provisional.
@@ -89,7 +90,7 @@ class OrderedLiveInput(Stage[OrderSnapshot]):
     def __init__(
         self,
         parse_pass: ParsePass,
-        order: LiveOrder,
+        order: Order,
         wall_clock: WallClock | None,
         may_grow: bool,
         on_snapshot: Callable[[], None],
@@ -113,7 +114,7 @@ class OrderedLiveInput(Stage[OrderSnapshot]):
         return rows
 
     def snapshot(self) -> OrderSnapshot:
-        return OrderSnapshot(self._parse_pass.state, self._order.state)
+        return OrderSnapshot(self._parse_pass.state, self._order.state, self._order.partitions)
 
     def close(self) -> None:
         self._batches.close()
@@ -142,7 +143,7 @@ class OrderedLiveInput(Stage[OrderSnapshot]):
                 else:
                     yield from self._ready_rows(rows, parsed.places, is_last=False)
             else:
-                yield NO_INTERACTIONS
+                yield self._checked(self._order.rows_when_idle())
             self._on_snapshot()
         yield from self._at_end_of_input(last_rows, last_places)
 
@@ -176,6 +177,13 @@ class OrderedLiveInput(Stage[OrderSnapshot]):
             self._parse_pass.check_unit()
             self._parse_pass.questions.raise_any()
             yield ready
+
+    def _checked(self, rows: Interactions) -> Interactions:
+        """Return these rows, unless there is a question about the unit of their times."""
+        if rows:
+            self._parse_pass.check_unit()
+            self._parse_pass.questions.raise_any()
+        return rows
 
     def _while_idle(self, wall_clock: WallClock) -> Iterator[Interactions]:
         """Time how long the input has been quiet. After `_QUIET_SECONDS`, yield the rows due.

@@ -11,7 +11,8 @@ in seconds.
 """
 
 import math
-from collections.abc import Iterator
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from time import time as time_of_day
@@ -76,6 +77,47 @@ class WallClock:
         return self.last_read
 
 
+class PartitionState(NamedTuple):
+    """What is held of one of a topic's partitions."""
+
+    order: OrderState
+    waiting: Interactions  # these are in order, and wait for the other partitions to catch up
+
+
+class Order(ABC):
+    """Takes a live input's rows as they come, and gives them out in time order.
+
+    `LiveOrder` says what each method does.
+    """
+
+    state: OrderState
+
+    @property
+    def partitions(self) -> Mapping[int, PartitionState]:
+        """What is held of each partition, if the input is a topic. `state` then has no rows."""
+        return {}
+
+    @property
+    @abstractmethod
+    def timely_count(self) -> int: ...
+
+    @abstractmethod
+    def take(self, rows: Interactions, places: Array, is_last: bool) -> Iterator[Interactions]: ...
+
+    def rows_when_idle(self) -> Interactions:
+        """Return any rows that are ready now that the input has paused."""
+        return NO_INTERACTIONS
+
+    @abstractmethod
+    def believe_leap(self) -> Iterator[Interactions]: ...
+
+    @abstractmethod
+    def advance(self, seconds: float) -> None: ...
+
+    @abstractmethod
+    def pop_due_rows(self) -> Interactions: ...
+
+
 class _Accepted(NamedTuple):
     """Rows that are no leap, or whose leap has been confirmed."""
 
@@ -85,7 +127,7 @@ class _Accepted(NamedTuple):
     ends_in_pause: bool
 
 
-class LiveOrder:
+class LiveOrder(Order):
     """Takes rows as they come, and gives them out in time order. It has a wall clock in --realtime.
 
     Where a late or bad row stops the run, the rows before it must still come out. So the methods
@@ -107,7 +149,7 @@ class LiveOrder:
         self._leap_rule = leap_rule
         self._late_handler = late_handler
         self._wall_clock = wall_clock
-        self._not_early_count = 0  # how many rows have come that were not ahead of the wall clock
+        self.not_early_count = 0  # how many rows have come that were not ahead of the wall clock
 
     @property
     def timely_count(self) -> int:
@@ -115,7 +157,7 @@ class LiveOrder:
 
         While it grows, the input may be catching up, so the wall clock must not move the stream's.
         """
-        return self._not_early_count - self._late_handler.count
+        return self.not_early_count - self._late_handler.count
 
     def take(self, rows: Interactions, places: Array, is_last: bool) -> Iterator[Interactions]:
         """Take the next rows, and yield one batch of all that are ready. An error may follow it.
@@ -124,7 +166,7 @@ class LiveOrder:
         """
         if self._wall_clock and rows:
             rows, places = self._hold_early(rows, places, self._wall_clock.read())
-            self._not_early_count += len(rows)
+            self.not_early_count += len(rows)
         if rows.scale == NO_TIME_COLUMN:  # rows with no times are in order as they come
             yield rows
             return

@@ -11,12 +11,11 @@ from tdn_ray.sources.bad_rows import BadRows
 from tdn_ray.sources.detect.conventions import conventions_of
 from tdn_ray.sources.detect.sample import Sample
 from tdn_ray.sources.detect.table_spec import TableOrigin, detect_spec
-from tdn_ray.sources.detect.text.opening import TextPosition
 from tdn_ray.sources.detect.time_rule import time_texts
 from tdn_ray.sources.formats.more_columns import with_more_columns
-from tdn_ray.sources.input import Input
+from tdn_ray.sources.input import Input, InputPosition
 from tdn_ray.sources.options import ReadOptions
-from tdn_ray.sources.spec import TimeKind
+from tdn_ray.sources.spec import MESSAGE_TIME, TimeKind, TimeRule
 from tdn_ray.system.notices import InputError
 
 _MOST_DIGITS = 19  # of a count or an id
@@ -40,7 +39,7 @@ class OpenTable:
         needs_lifetimes: bool,
         bad_rows: BadRows,
         exits: ExitStack,
-        start: TextPosition | None,
+        start: InputPosition | None,
     ) -> None:
         """Open the table, and decide on its spec.
 
@@ -61,6 +60,9 @@ class OpenTable:
         self.sample = Sample(self.table)
         origin = TableOrigin(source.name, source.is_file)
         self.spec = detect_spec(self.sample, origin, options, needs_lifetimes, bad_rows.questions)
+        if source.has_message_times and not self.spec.columns.time:
+            columns = self.spec.columns._replace(time=(MESSAGE_TIME,))
+            self.spec = self.spec._replace(columns=columns, time=TimeRule(TimeKind.NUMBERS))
         self.notices = list(self.table.notices)
         if source.partitions and self.table.sample and not self.table.names:
             self.notices.append("with no header, its folders' names are not read as columns.")
@@ -69,6 +71,8 @@ class OpenTable:
     @property
     def sample_of_times(self) -> list[str]:
         """The times in the sample, as they are written, less any that are empty."""
+        if self.spec.columns.time == (MESSAGE_TIME,):
+            return []
         return time_texts(self.sample, self.spec.columns.time, self.spec.time.is_set)
 
     def spare_columns(self) -> dict[int, str]:
@@ -184,7 +188,9 @@ class OpenTable:
         """
         table = self.table
         # Such a file is plain text in two columns, with no header.
-        if table.names or table.has_types or table.width != 2 or not self.source.is_file:
+        if table.names or table.has_types or table.width != 2:
+            return False
+        if not self.source.is_file or self.source.has_message_times:
             return False
         cells = [cell for row in table.sample for cell in row]
         if rows < 3:  # with so few edges, the numbers could well fit by chance

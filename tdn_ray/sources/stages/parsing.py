@@ -24,9 +24,8 @@ from tdn_ray.model.times import DATES, NO_TIME_COLUMN, TimeScale
 from tdn_ray.sources.bad_rows import SKIPPING_ADVICE, BadRows
 from tdn_ray.sources.detect.evidence.rows import RowDoubts
 from tdn_ray.sources.detect.evidence.time_unit import TimeUnit
-from tdn_ray.sources.detect.text.opening import TextPosition
 from tdn_ray.sources.detect.time_rule import which_date_order
-from tdn_ray.sources.input import Input
+from tdn_ray.sources.input import Input, InputPosition
 from tdn_ray.sources.options import ReadOptions
 from tdn_ray.sources.parse.expansion import with_times_apart
 from tdn_ray.sources.parse.kinds import KindCounts
@@ -36,7 +35,7 @@ from tdn_ray.sources.parse.rows import Parsed, RowParser
 from tdn_ray.sources.parse.times import TimeParser, time_cells
 from tdn_ray.sources.parse.where import RowFilter
 from tdn_ray.sources.questions import Questions
-from tdn_ray.sources.spec import ReadSpec, TimeFindings, TimeKind
+from tdn_ray.sources.spec import MESSAGE_TIME, ReadSpec, TimeFindings, TimeKind
 from tdn_ray.sources.stages.open_table import OpenTable
 from tdn_ray.sources.table import Chunk
 from tdn_ray.sources.values.cells import as_text, joined_chunks
@@ -58,7 +57,7 @@ _MANY_ARE_BAD = (
 class PassState(NamedTuple):
     """Where a pass stands between two chunks. With no `text` it is at the top of the input."""
 
-    text: TextPosition | None = None
+    text: InputPosition | None = None
     times: TimeFindings = TimeFindings()
     rows: int = 0  # how many good rows came before
     bad_rows: int = 0  # how many were skipped
@@ -189,7 +188,7 @@ class ParsePass:
         if self._first_time_parser.kind.gives_dates:
             self.unit.note_range(times)
         elif self.spec.columns.time:
-            self.unit.learn(times, places, self.bad_rows.place_name)
+            self.unit.learn(times, places, self.bad_rows.place_in_words)
 
     def check_unit(self) -> None:
         """Note a question if the times are numbers whose unit is in doubt."""
@@ -290,6 +289,8 @@ class ParsePass:
             self._first_time_parser = self._time_parser
             if current.spec.time.kind in (TimeKind.CLOCKS, TimeKind.DURATIONS):
                 self.unit.stated = "s"  # such times are parsed into seconds
+            if current.spec.columns.time == (MESSAGE_TIME,):
+                self.unit.stated = "ms"
         elif current.table.sample:
             current.check_like(self.first_table)
 

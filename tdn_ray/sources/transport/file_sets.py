@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from tdn_ray.sources.transport.archives import without_hidden_files_and_notes
+from tdn_ray.sources.transport.kafka.address import is_topic
 from tdn_ray.system.folders import with_home
 from tdn_ray.system.notices import InputError
 
@@ -24,6 +25,8 @@ def files_in(data: Any) -> list[Path] | None:
     Where rows of two files have the same time, the order of the files says which comes first.
     """
     if isinstance(data, list | tuple) and data and all(map(_is_path, data)):
+        if any(map(is_topic, data)):
+            raise InputError("A topic cannot be read along with another input. Give it alone.")
         return _files_in_list(data)
     if not _is_path(data):
         return None

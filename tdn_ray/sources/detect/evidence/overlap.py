@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tdn_ray.model.arrays import Array
-from tdn_ray.sources.bad_rows import quoted
+from tdn_ray.sources.bad_rows import Origin, quoted
 from tdn_ray.sources.parse.rows import Parsed
 from tdn_ray.sources.values.cells import as_text
 
@@ -44,7 +44,7 @@ class Overlap:
 
     def __init__(self, has_times: bool) -> None:
         self._has_times = has_times
-        self._spans: dict[str, _Span] = {}  # by the rows' origin
+        self._spans: dict[Origin, _Span] = {}
 
     def add(self, parsed: Parsed) -> None:
         """Widen a file's span to take in these rows of it."""
@@ -60,9 +60,9 @@ class Overlap:
         `chunks` are the rows that were added. If any spans meet, they are gone through twice.
         """
         places = self._places_of_rows(chunks)
-        times: dict[str, list[float]] = {origin: [] for origin in self._spans}
-        shared_counts: Counter[tuple[str, str]] = Counter()  # by pair of files
-        examples: dict[tuple[str, str], _Row] = {}
+        times: dict[Origin, list[float]] = {origin: [] for origin in self._spans}
+        shared_counts: Counter[tuple[Origin, Origin]] = Counter()  # by pair of files
+        examples: dict[tuple[Origin, Origin], _Row] = {}
         for row, place_by_origin in places.items():
             origins = list(place_by_origin)
             for origin in origins:
@@ -80,8 +80,10 @@ class Overlap:
             )
             if count >= least_share * most_possible:
                 row = examples[one, other]
+                first = one.at(places[row][one])
+                second = other.at(places[row][other])
                 return (
-                    f"{one} {places[row][one]}, and {other} {places[row][other]}: both have the "
+                    f"{first}, and {second}: both have the "
                     f"row from {quoted(row.source)} to {quoted(row.target)}. The files seem to "
                     "overlap, so their rows would count twice. Leave one out, or give --sql "
                     "'SELECT DISTINCT * FROM input'. If the rows are different interactions, give "
@@ -89,7 +91,7 @@ class Overlap:
                 )
         return None
 
-    def _places_of_rows(self, chunks: Iterable[Parsed]) -> dict[_Row, dict[str, int]]:
+    def _places_of_rows(self, chunks: Iterable[Parsed]) -> dict[_Row, dict[Origin, int]]:
         """Return each row's place in each file, for a sample of the times that files share.
 
         The result is keyed by the row, and then by the file's origin.
@@ -111,7 +113,7 @@ class Overlap:
         one_time_in = 1 + candidate_count // _MOST_ROWS  # one time in so many is sampled
         # Many rows may have one time, so each file has a limit too: twice an even share.
         rows_left = dict.fromkeys(self._spans, 2 * _MOST_ROWS // len(self._spans) + 1)
-        places: dict[_Row, dict[str, int]] = {}
+        places: dict[_Row, dict[Origin, int]] = {}
         for parsed in chunks:
             times = self._times(parsed)
             # Times are sampled by their hashes, so that every file keeps the same ones.

@@ -170,9 +170,9 @@ class RowDoubts:
         if self._has_integers and self._text_of_digits:
             self._bad_rows.questions.add(
                 "types",
-                f"{parsed.origin} {parsed.places[0]}: some labels are integers and some are text, "
-                f"such as {quoted(self._text_of_digits)}, so one id could be two nodes. Give all "
-                "ids one type, as --sql can. To keep them apart, give --literal.",
+                f"{parsed.origin.at(parsed.places[0])}: some labels are integers and some are "
+                f"text, such as {quoted(self._text_of_digits)}, so one id could be two nodes. Give "
+                "all ids one type, as --sql can. To keep them apart, give --literal.",
             )
 
 

@@ -149,5 +149,5 @@ def _first_place(chunks: Iterable[Parsed], label: str) -> str:
         for texts in filter(is_text, (parsed.source, parsed.target)):
             has_label |= as_mask(pc.equal(texts, label))
         if has_label.any():
-            return f"{parsed.origin} {parsed.places[has_label][0]}"
+            return parsed.origin.at(parsed.places[has_label][0])
     raise AssertionError("the label is from these rows")

@@ -103,7 +103,7 @@ class StrayTimes:
         times = parsed.time[positions].tolist()
         places = parsed.places[positions].tolist()
         return [
-            Stray(time, row=self._row_count + position, where=f"{parsed.origin} {place}")
+            Stray(time, row=self._row_count + position, where=parsed.origin.at(place))
             for time, position, place in zip(times, positions.tolist(), places, strict=True)
         ]
 

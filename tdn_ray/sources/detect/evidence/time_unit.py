@@ -4,6 +4,8 @@ A number is a *likely date* in a unit if, as a count of that unit since 1970, it
 `EPOCH_RANGES`. A `TimeScale` has the outcome: its *tick* is the seconds in one unit.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from tdn_ray.model.arrays import Array
@@ -50,10 +52,10 @@ class TimeUnit:
             self._least_time = min(self._least_time, times.min())
             self._greatest_time = max(self._greatest_time, times.max())
 
-    def learn(self, times: Array, places: Array, place_name: str) -> None:
+    def learn(self, times: Array, places: Array, place_in_words: Callable[[int], str]) -> None:
         """Note the range of these times, and the first row with a likely date in each unit.
 
-        `places` has each row's number, and `place_name` is the word for one, such as "line".
+        `places` has each row's number, and `place_in_words` names one, as in "line 7".
         """
         self.note_range(times)
         for unit, (least, beyond) in EPOCH_RANGES.items():
@@ -63,7 +65,7 @@ class TimeUnit:
             rows = np.flatnonzero((times >= least) & (times < beyond))
             if len(rows):
                 first = rows[0]
-                self._first_in_unit[unit] = f"{place_name} {places[first]} ({times[first]})"
+                self._first_in_unit[unit] = f"{place_in_words(places[first])} ({times[first]})"
 
     @property
     def scale(self) -> TimeScale:

@@ -44,9 +44,18 @@ class TextInput:
     """Makes a table of a text's lines. It keeps the `head`, which a checkpoint stores."""
 
     def __init__(
-        self, options: ReadOptions, layout_of: LayoutFinder, bad_rows: BadRows, is_live: bool
+        self,
+        options: ReadOptions,
+        layout_of: LayoutFinder,
+        bad_rows: BadRows,
+        is_live: bool,
+        has_messages: bool = False,
     ) -> None:
-        """`layout_of` finds the delimiter, the header and the first row in a head's lines."""
+        """`layout_of` finds the delimiter, the header and the first row in a head's lines.
+
+        If it `has_messages`, each line is one, so no quoted field goes on in the next line.
+        """
+        self._has_messages = has_messages
         self.head = ""
         self._options = options
         self._layout_of = layout_of
@@ -93,7 +102,9 @@ class TextInput:
         if opening:  # put it back before the body, less the lines above the first row
             from_first_row = opening.split("\n", layout.start)[-1]
             body = itertools.chain([Lines(from_first_row, first=layout.start + 1)], body)
-        table = DelimitedText(layout, lines[: layout.start], body, self._bad_rows, self._is_live)
+        table = DelimitedText(
+            layout, lines[: layout.start], body, self._bad_rows, self._is_live, self._has_messages
+        )
         table.has_quoted_lines = mostly(
             bool(_QUOTED_LINE.fullmatch(line)) for line in lines[layout.start :] if line
         )
