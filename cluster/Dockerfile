@@ -12,7 +12,6 @@ WORKDIR /home/ray
 ENV RAY_USAGE_STATS_ENABLED=0
 
 # Kernels are compiled for the CPU at hand, so nodes like the builder's start without compiling.
-RUN for algorithm in hist basic sieve anchored greedy; do \
-      tdn-ray demo --algorithm "$algorithm" --limit 10 || exit 1; \
-    done
+COPY cluster/warm-up /source/
+RUN /source/warm-up
 CMD ["tdn-ray", "--help"]

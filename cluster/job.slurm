@@ -13,7 +13,18 @@
 set -euo pipefail
 
 mapfile -t nodes < <(scontrol show hostnames "$SLURM_JOB_NODELIST") # this script runs on the first
-address_of() { getent ahostsv4 "$1" | awk 'NR == 1 { print $1 }'; }
+
+# Prints a node's address. Debian has a host's own name stand for 127.0.1.1, which no other can reach.
+address_of() {
+  {
+    getent ahostsv4 "$1" | awk '{ print $1 }'
+    if [[ $1 == "${nodes[0]}" ]]; then hostname -I | tr ' ' '\n'; fi
+  } | awk '/^[0-9.]+$/ && !/^127\./ && !found { print; found = 1 } END { exit !found }' || {
+    echo "$1 has no address but loopback. Give it one in /etc/hosts or in DNS." >&2
+    return 1
+  }
+}
+
 port=$((20000 + SLURM_JOB_ID % 10000)) # so that jobs which share a node seldom clash
 head_ip=$(address_of "${nodes[0]}")
 head=$head_ip:$port
@@ -36,10 +47,11 @@ trap stop_nodes EXIT
 
 # Starts Ray in the background on a node. The other arguments go to `ray start`.
 start_ray() {
-  local node=$1
+  local node=$1 address
   shift
+  address=$(address_of "$node")
   srun --nodes=1 --ntasks=1 --cpus-per-task="$SLURM_CPUS_PER_TASK" --nodelist="$node" \
-    env HOME="$ray_home" ray start --block --node-ip-address="$(address_of "$node")" \
+    env HOME="$ray_home" ray start --block --node-ip-address="$address" \
     --object-store-memory=1000000000 "$@" >&2 &
   srun_pids+=($!)
 }

@@ -45,6 +45,8 @@ setup_commands:
   - cloud-init status --wait || true
   - sudo apt-get update && sudo apt-get -o DPkg::Lock::Timeout=300 install -y python3-venv
   - python3 -m venv ~/tdn && ~/tdn/bin/pip install ~/wheels/tdn_ray-*.whl "ray[default]==2.61.0" boto3
+  # pip would keep the old code if the new wheel has the same version.
+  - ~/tdn/bin/pip install --force-reinstall --no-deps ~/wheels/tdn_ray-*.whl
   - echo 'export PATH=$HOME/tdn/bin:$PATH' >> ~/.bashrc
 
 # Each node first stops any Ray that it has, or a second `ray up` would find the port taken.

@@ -66,8 +66,15 @@ def test_a_job_waits_for_nodes_loses_one_and_grows_back(folder, rows, case):
 
 
 def test_the_slurm_script_with_stand_ins_for_slurm(tmp_path):
-    """The job runs on one node, which is a network namespace with no route out."""
-    stand_ins = {"scontrol": "echo 10.77.0.1", "srun": 'shift 4; exec "$@"'}
+    """The job runs on one node, which is a network namespace with no route out.
+
+    As on Debian, the node's own name stands for a loopback address.
+    """
+    stand_ins = {
+        "getent": "echo 127.0.1.1 STREAM one",
+        "scontrol": "echo one",
+        "srun": 'shift 4; echo "$@" >&2; exec "$@"',
+    }
     for name, body in stand_ins.items():
         (tmp_path / name).write_text(f"#!/bin/sh\n{body}\n")
         (tmp_path / name).chmod(0o755)
@@ -92,4 +99,5 @@ def test_the_slurm_script_with_stand_ins_for_slurm(tmp_path):
     shutil.rmtree(f"/tmp/ray-{os.getpid()}", ignore_errors=True)
     assert done.returncode == 0, done.stderr
     assert done.stdout == tdn_ray(*job).stdout
+    assert "--node-ip-address=10.77.0.1" in done.stderr
     assert sorted(each.name for each in tmp_path.iterdir()) == list(stand_ins)
