@@ -303,11 +303,11 @@ class Reader:
         self._has_concluded = False
         clock = self.wall_clock
         start = self._start
+        has_partitions = isinstance(self.input, TopicInput) and len(self.input.topic.partitions) > 1
+        rule = self.leap_rule._replace(is_for_partition=has_partitions)
 
         def order_from(state: OrderState) -> LiveOrder:
-            return LiveOrder(
-                parse_pass, self.options, self.leap_rule, self.late_handler, state, clock
-            )
+            return LiveOrder(parse_pass, self.options, rule, self.late_handler, state, clock)
 
         order: Order = order_from(start.order)
         if isinstance(self.input, TopicInput):

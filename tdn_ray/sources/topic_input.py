@@ -23,6 +23,7 @@ from tdn_ray.system.notices import InputError, SettingsError
 if TYPE_CHECKING:
     from tdn_ray.sources.transport.kafka.topic import Topic
 
+_MOST_LINES_BEFORE_A_ROW = 20  # such as a header and comments, for which it waits
 _NOT_FOR_A_TOPIC = ("rotated", "member", "sql")
 
 
@@ -127,9 +128,9 @@ class TopicInput(Input):
             exits.callback(self.close)
         bad_rows.name = self.name
         bad_rows.place_in_words = messages.place_in_words
-        self._head = self.start.head if self.start else self._read_head(bad_rows)
-        self._lines = messages.MessageLines(self._encoding, bad_rows, self.tombstones)
         text = TextInput(self._options, self._layout_of, bad_rows, is_live=True, has_messages=True)
+        self._head = self.start.head if self.start else self._read_head(text, bad_rows)
+        self._lines = messages.MessageLines(self._encoding, bad_rows, self.tombstones)
         # With no head, a table looks for one in the lines. There are then only lines with no rows.
         table = text.table(self._body(self._lines), self._head or None)
         self._lines.headers = set(table.preamble) - {""}
@@ -151,7 +152,7 @@ class TopicInput(Input):
                 yield lines.lines_of(partition, taken)
             yield IDLE
 
-    def _read_head(self, bad_rows: BadRows) -> str:
+    def _read_head(self, text: TextInput, bad_rows: BadRows) -> str:
         """Return the head, from the lowest partitions. A followed topic waits for its first row."""
         topic = self.topic
         while True:
@@ -162,9 +163,12 @@ class TopicInput(Input):
                     topic.fetch(must_wait=True)
                     enough = min(enough, topic.share)
                 head += self._first_lines(partition, SAMPLE_ROWS - len(head), bad_rows)
-            if head or topic.has_ended:
+            distinct_lines = list(dict.fromkeys(head))  # each partition may begin with a header
+            is_enough = len(distinct_lines) > _MOST_LINES_BEFORE_A_ROW or not self._options.follow
+            if topic.has_ended or (head and (is_enough or text.shows_format(distinct_lines))):
                 return "".join(f"{line}\n" for line in head)
-            self._pass_over_messages(bad_rows)
+            if not head:
+                self._pass_over_messages(bad_rows)
             topic.fetch(must_wait=True)
 
     def _first_lines(self, partition: Partition, most: int, bad_rows: BadRows) -> list[str]:

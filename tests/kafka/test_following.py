@@ -1,13 +1,16 @@
 """A topic as a service's input: every message counts once, and no gap is silent."""
 
+import os
 import random
+import signal
 import time
 import zlib
+from contextlib import closing
 from pathlib import Path
 
 import pytest
 from support.command import records, service, tdn_ray, wait_until
-from support.kafka import Topic, as_json
+from support.kafka import MockCluster, Topic, as_json
 from support.live import lines_in, served
 from support.logs import START, events
 
@@ -98,6 +101,69 @@ def test_a_quiet_partition_holds_the_others_back_for_the_lateness_at_most(cluste
         wait_until(lambda: live_edges() == 9)
         assert metric(client, "rows_late_total") == 1
         wait_until(lambda: metric(client, "lag_messages") == 0)
+
+
+def test_a_backlog_on_a_slower_broker_is_waited_for():
+    rows = events(12, 4000)
+    with closing(MockCluster(broker_count=2)) as cluster:
+        topic = Topic(cluster, 2)
+        for partition in (0, 1):
+            cluster.move(topic.name, partition, broker=partition + 1)
+        topic.send_rows(rows[:100], lambda row: row[2] % 2)
+        options = ("--follow", "--lateness", "10s", "--late", "drop", "-o", "out.jsonl")
+        with served(topic.url, *options, *OPTIONS) as client:
+            wait_until(client.seeds)
+            os.kill(client.process.pid, signal.SIGSTOP)
+            topic.send_rows(rows[100:], lambda row: row[2] % 2)
+            cluster.slow_down(broker=2, milliseconds=30)
+            os.kill(client.process.pid, signal.SIGCONT)
+            wait_until(lambda: metric(client, "rows_read_total") == len(rows))
+            assert metric(client, "rows_late_total") == 0
+
+
+def test_a_slow_stream_is_not_held_back_by_its_many_partitions(cluster):
+    topic = Topic(cluster, 8)
+    following = (topic.url, "--follow", "--lateness", "10s", "--step", "1m", "-o", "out.jsonl")
+    with served(*following, *EVERY_ROW) as client:
+        for number in range(5):
+            topic.send(as_json(("a", f"n{number}", START + 120 * number)), partition=number)
+            wait_until(lambda: metric(client, "rows_read_total") == number + 1)  # noqa: B023
+        wait_until(lambda: live_edges() == 2)
+
+
+@pytest.mark.parametrize("partition", [1, 3])
+def test_a_false_time_in_a_partitions_first_row_costs_one_row(cluster, partition):
+    rows = events(13, 300)
+    topic = Topic(cluster, 4)
+    topic.send(as_json(("a", "b", 4070908800)), partition=partition)
+    passing = ("--lateness", "10s", "--late", "drop", "--skip-bad-rows")
+    for part in (rows[:150], rows[150:]):
+        topic.send_rows(part, lambda row: row[2] % 3)
+        tdn_ray("track", topic.url, *OPTIONS, *SAVING, *passing)
+    assert Path("out.jsonl").read_text() == answers_on_a_file(rows, lambda r: (r[2], r[2] % 3))
+
+
+def test_a_topic_that_has_only_headers_so_far(cluster):
+    topic = Topic(cluster, 2)
+    for partition in (0, 1):
+        topic.send("source,target,time", partition=partition)
+    with served(topic.url, "--follow", "--lateness", "1s", *EVERY_ROW, *SAVING) as client:
+        wait_until(lambda: metric(client, "lag_messages") == 2)
+        topic.send(*(f"a,n{number},{START + number}" for number in range(9)))
+        wait_until(lambda: live_edges() >= 7)
+
+
+def test_a_topic_that_is_made_afresh_while_it_is_followed(mock_cluster):
+    topic = Topic(mock_cluster)
+    topic.send_rows([("a", "b", START), ("a", "c", START)])
+    with served(topic.url, "--follow", *EVERY_ROW, *SAVING) as client:
+        wait_until(lambda: live_edges() == 2)
+        mock_cluster.delete(topic.name)
+        wait_until(lambda: client.request("/healthz")[0] == 503)
+        Topic(mock_cluster, name=topic.name).send_rows([("z", n, START + n) for n in range(6)])
+        client.process.join(60)
+    assert "has been made afresh" in Path("2").read_text()
+    assert live_edges() == 2
 
 
 def test_a_broker_that_goes_away_is_waited_for(mock_cluster):

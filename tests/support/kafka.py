@@ -15,9 +15,9 @@ _EVERY_BROKER = -1
 
 
 class MockCluster:
-    """One broker, in threads of this process. Python's client has no calls for steering it."""
+    """Brokers in threads of this process. Python's client has no calls for steering it."""
 
-    def __init__(self):
+    def __init__(self, broker_count=1):
         mapped = Path("/proc/self/maps").read_text().split()
         library = ctypes.CDLL(next(name for name in mapped if "/librdkafka" in name))
         for name in ("conf_new", "new", "mock_cluster_new"):
@@ -27,7 +27,9 @@ class MockCluster:
         library.rd_kafka_conf_set(properties, b"log_level", b"0", None, 0)
         self._library = library
         self._handle = ctypes.c_void_p(library.rd_kafka_new(_PRODUCER, properties, None, 0))
-        self._cluster = ctypes.c_void_p(library.rd_kafka_mock_cluster_new(self._handle, 1))
+        self._cluster = ctypes.c_void_p(
+            library.rd_kafka_mock_cluster_new(self._handle, broker_count)
+        )
         self.brokers = library.rd_kafka_mock_cluster_bootstraps(self._cluster).decode()
 
     def create(self, topic, partitions):
@@ -35,6 +37,12 @@ class MockCluster:
 
     def delete(self, topic):
         self._call("topic_delete", topic.encode())
+
+    def move(self, topic, partition, broker):
+        self._call("partition_set_leader", topic.encode(), partition, broker)
+
+    def slow_down(self, broker, milliseconds):
+        self._call("broker_set_rtt", broker, milliseconds)
 
     def go_down(self):
         self._call("broker_set_down", _EVERY_BROKER)

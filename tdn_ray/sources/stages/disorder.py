@@ -174,6 +174,7 @@ class LeapRule(NamedTuple):
     lateness: Amount | None = None
     lets_late_rows_pass: bool = False
     heeds_wall_clock: bool = True
+    is_for_partition: bool = False  # one of several in a topic
 
     @classmethod
     def from_options(cls, options: EventOptions, settings: Settings | None = None) -> "LeapRule":
@@ -215,8 +216,9 @@ class LeapRule(NamedTuple):
         """Whether a stream's first row is in doubt until a later row confirms it.
 
         It is if steps are slices of time. A slice waits for a later row anyway, so nothing is lost.
+        So is a partition's, which the other partitions' rows can confirm.
         """
-        return bool(self.settings and self.settings.step)
+        return self.is_for_partition or bool(self.settings and self.settings.step)
 
     def _longest_pause(
         self, scale: TimeScale, step_ticks: Fraction, counts_from_1970: bool

@@ -221,6 +221,14 @@ class LiveOrder(Order):
         self.state = self.state._replace(held=held[due_count:])
         return held[:due_count]
 
+    def clock_after(self, times: Array) -> float | None:
+        """Return where rows with these times would move the clock. There must be some."""
+        clock = self.state.clock
+        nearby_time = times[0].item() if clock is None else clock
+        limit = self._leap_rule.limit(self._parse_pass.scale_near(nearby_time), nearby_time)
+        count = judge(times, clock, limit).accepted_count
+        return running_peaks(times[:count], clock)[-1].item() if count else clock
+
     def _pop_doubted(self) -> tuple[Interactions, Array]:
         """Remove and return the rows in doubt, with their places."""
         state = self.state

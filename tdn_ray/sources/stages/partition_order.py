@@ -8,11 +8,16 @@ latest time that any partition has accepted.
 A partition with a backlog is always waited for, so a replay never depends on timing. One that has
 been read to its end holds the others back by no more than `--lateness` behind the topic's clock.
 A row that then comes on it from before the frontier is late.
+
+A leap in time is judged by the next rows of its partition. Once every partition has been read to
+its end, the topic's latest rows may confirm it too, whichever partitions they came on.
 """
 
 import math
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
+from itertools import takewhile
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -28,6 +33,7 @@ from tdn_ray.sources.stages.parsing import ParsePass
 if TYPE_CHECKING:
     from tdn_ray.sources.transport.kafka.topic import Topic
 
+_LATEST_ROWS = 3  # a leap, and the rows that it takes to confirm one
 _NO_PLACES = np.empty(0, np.int64)
 
 
@@ -86,6 +92,7 @@ class PartitionOrder(Order):
         self._options = options
         self._late_handler = late_handler
         self._order_from = order_from
+        self._latest_times: deque[float] = deque(maxlen=_LATEST_ROWS)
         self._partitions = {
             number: _OrderedPartition(order_from(saved.order), saved.waiting)
             for number, saved in partitions.items()
@@ -106,6 +113,7 @@ class PartitionOrder(Order):
     def take(self, rows: Interactions, places: Array, is_last: bool) -> Iterator[Interactions]:
         """Give each row to its partition. Nothing is yielded until the topic's last rows."""
         numbers = partitions_at(places)
+        self._latest_times.extend(rows.time[-_LATEST_ROWS:].tolist())
         for number in np.unique(numbers).tolist():
             are_own = numbers == number
             own_rows = rows if are_own.all() else rows[are_own]
@@ -155,7 +163,10 @@ class PartitionOrder(Order):
         # A topic that was made afresh may lack a partition of which rows are still held.
         numbers = fetched.keys() | self._partitions.keys()
         at_end = {n for n in numbers if n not in fetched or self._topic.is_at_end(fetched[n])}
-        clock = self._move_clock([self._partition(number) for number in sorted(at_end)])
+        ended_partitions = [self._partition(number) for number in sorted(at_end)]
+        clock = self._move_clock(ended_partitions)
+        if at_end == numbers and len(numbers) > 1 and self._confirm_leap(clock):
+            clock = self._move_clock(ended_partitions)
         if clock is None:
             return None
         patience = clock - delay_in_ticks(self._options.delay, self._parse_pass.scale)
@@ -168,6 +179,21 @@ class PartitionOrder(Order):
                 return None
             bounds.append((watermark, number))
         return min(bounds)
+
+    def _confirm_leap(self, clock: float | None) -> bool:
+        """Move the clocks past any leap on which the latest rows agree. Return whether it did."""
+        in_doubt = takewhile(
+            lambda time: clock is None or time > clock, reversed(self._latest_times)
+        )
+        times = np.array(sorted(in_doubt))
+        if not len(times):
+            return False
+        new_clock = self._order_from(OrderState(clock=clock)).clock_after(times)
+        if new_clock is None or new_clock == clock:
+            return False
+        for partition in self._partitions.values():
+            partition.catch_up_with(new_clock)
+        return True
 
     def _move_clock(self, at_end: list[_OrderedPartition]) -> float | None:
         """Bring the topic's clock up to date, and with it those of the partitions at their ends."""

@@ -125,11 +125,11 @@ class TextInput:
             if self._bad_rows.must_stop:  # a bad line may never end, so do not wait for it
                 break
             is_idle = not lines.text
-            if is_idle and self._shows_format(whole_lines):  # more may be long in coming
+            if is_idle and self.shows_format(whole_lines):  # more may be long in coming
                 return text, itertools.chain([IDLE], body)
         return text, body
 
-    def _shows_format(self, head: list[str]) -> bool:
+    def shows_format(self, head: list[str]) -> bool:
         """Return whether these few lines are enough to tell the format by.
 
         For a table, one line is enough if it is surely a row, and not a header.

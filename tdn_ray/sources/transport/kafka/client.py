@@ -2,11 +2,12 @@
 
 import logging
 import threading
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from typing import Any
 
 from confluent_kafka import (
+    OFFSET_END,
     OFFSET_INVALID,
     Consumer,
     KafkaError,
@@ -76,10 +77,15 @@ class Client:
                 raise KafkaException(KafkaError(KafkaError._TIMED_OUT))
         return offsets
 
-    def newest_heard(self, partition: int) -> int:
-        """Return where a partition ended at the last fetch from it, or less than 0 if none."""
-        offsets = self._consumer.get_watermark_offsets(self._at(partition), cached=True)
-        return offsets[1] if offsets else -1
+    def ends(self, partitions: Iterable[int]) -> dict[int, int]:
+        """Ask, with one question to each broker, for the offsets after their last messages."""
+        latest = [self._at(partition, OFFSET_END) for partition in partitions]
+        with self._asking():
+            found = self._consumer.offsets_for_times(latest, _ANSWER_SECONDS)
+            for each in found:
+                if each.error:
+                    raise KafkaException(each.error)
+        return {each.partition: each.offset for each in found}
 
     def start_fetching(self, partition: int, offset: int) -> None:
         self._consumer.incremental_assign([self._at(partition, offset)])

@@ -38,7 +38,7 @@ class Partition:
         taken: the place after the messages that have been taken.
         fetched: the place after those in `messages`.
         end: the offset at which to stop, or None to follow the partition.
-        newest: the offset that the broker will give its next message, as last heard.
+        newest: the offset after its last committed message, when the broker was last asked.
         is_fetching: whether librdkafka has been told to fetch it.
         has_fetched_all: whether the broker had no more when it was last asked.
         is_wanted: whether its reader has room for more of its messages.
@@ -62,7 +62,8 @@ class Partition:
 
     @property
     def lag(self) -> int:
-        return 0 if self.is_drained else max(0, self.newest - self.taken.offset)
+        has_ended = self.end is not None and self.is_drained
+        return 0 if has_ended else max(0, self.newest - self.taken.offset)
 
     def add(self, messages: list["Message"]) -> None:
         """Keep some fetched messages, less any that came before or are past the end."""

@@ -59,8 +59,13 @@ class Topic:
         return sum(partition.lag for partition in list(self.partitions.values()))
 
     def is_at_end(self, partition: Partition) -> bool:
-        """Whether a partition is known to have no message that has not been taken."""
-        return partition.is_drained and not (self._follows and self.trouble)
+        """Whether a partition is known to have no message that has not been taken.
+
+        For a followed topic, that was so after the last message of any partition had been fetched.
+        """
+        if self._follows and (self.trouble or partition.lag):
+            return False
+        return partition.is_drained
 
     def connect(self, bookmarks: Mapping[int, Bookmark], may_have_gap: bool) -> None:
         """Wait for the brokers, and start each partition at its bookmark, or else at its oldest.
@@ -98,10 +103,18 @@ class Topic:
         can_give = any(each.is_wanted and each.messages for each in self.partitions.values())
         wait_seconds = _WAIT_SECONDS if must_wait or not (can_give or self.has_ended) else 0
         self._steer()
+        has_fetched = False
         while messages := self._client.messages(self._most_at_once, wait_seconds):
             self._sort_in(messages)
             self._steer()
+            has_fetched = True
             wait_seconds = 0
+        # A partition that seems quiet may only have a slower broker than these messages had.
+        if has_fetched and self._follows and len(self.partitions) > 1 and not self.trouble:
+            try:
+                self._ask_for_ends()
+            except UnreachableError as error:
+                self._note_trouble(str(error))
 
     def take_round(self) -> Iterator[tuple[int, list[Message]]]:
         """Yield each wanted partition's number with its next messages, if it has any."""
@@ -120,7 +133,7 @@ class Topic:
         return max(1, min(_MOST_AT_ONCE, int(_ROUND_BYTES / self._bytes_a_message)))
 
     def _start_at(self, bookmarks: Mapping[int, Bookmark], may_have_gap: bool) -> None:
-        """Make the partitions, check their bookmarks, and start fetching."""
+        """Make the partitions, and check their bookmarks."""
         offsets = {number: self._client.offsets(number) for number in self._client.partitions()}
         if bookmarks:
             try:
@@ -144,7 +157,6 @@ class Topic:
             partitions[number].newest = newest
             partitions[number].has_fetched_all = not self._follows and start.offset >= newest
         self.partitions = partitions
-        self._steer()
 
     def _check_not_remade(
         self, bookmarks: Mapping[int, Bookmark], offsets: Mapping[int, tuple[int, int]]
@@ -188,6 +200,9 @@ class Topic:
 
     def _steer(self) -> None:
         """Fetch the partitions that have room and more to come, and no others."""
+        if self.trouble:  # until it is known that the topic is still the same one
+            self._stop_all()
+            return
         share = self.share
         for partition in self.partitions.values():
             is_complete = partition.has_fetched_all and not self._follows
@@ -199,7 +214,6 @@ class Topic:
                 partition.is_fetching = True
 
     def _stop(self, partition: Partition) -> None:
-        partition.newest = max(partition.newest, self._client.newest_heard(partition.number))
         self._client.stop_fetching(partition.number)
         partition.is_fetching = False
         if self._follows:  # we shall no longer hear of its new messages
@@ -253,7 +267,7 @@ class Topic:
             self._note_recovery()
             if self._follows:
                 self._add_new_partitions(numbers)
-                self._update_newest()
+                self._ask_for_ends()
         except UnreachableError as error:
             self._note_trouble(str(error))
         self._next_look = time.monotonic() + _SECONDS_BETWEEN_LOOKS
@@ -281,12 +295,9 @@ class Topic:
                 log.info(f"{self._address} has a new partition, {number}.")
                 self.partitions[number] = Partition(number, Bookmark(0))
 
-    def _update_newest(self) -> None:
-        for number, partition in self.partitions.items():
-            if partition.is_fetching:
-                partition.newest = max(partition.newest, self._client.newest_heard(number))
-            else:
-                _, partition.newest = self._client.offsets(number)
+    def _ask_for_ends(self) -> None:
+        for number, end in self._client.ends(self.partitions).items():
+            self.partitions[number].newest = end
 
     def _note_trouble(self, cause: str) -> None:
         if not self.trouble:
