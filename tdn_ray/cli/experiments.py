@@ -117,9 +117,8 @@ def _print_actor_shares(rows: Sequence[Mapping[str, Any]]) -> None:
         print("\nEach actor's share of the actors' processor time, from actor 0 on:")
     for row in shared_runs:
         shares = " ".join(f"{share:.0%}" for share in row["actor_shares"])
-        busiest = row["actor_shares"].index(max(row["actor_shares"]))
         run = f"{row['placement']}, workers {row['workers']}, shards {row['shards']}"
-        print(f"{run}: {shares}. The busiest is actor {busiest}.")
+        print(f"{run}: {shares}. {row['bottleneck']}.")
 
 
 def _print_projection(shards: int | str, speed_ups: dict[Any, float], error: float | None) -> None:

@@ -16,6 +16,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from tdn_ray.algorithms.registry import ALGORITHMS
+from tdn_ray.experiments.bottleneck import Bottleneck
 from tdn_ray.experiments.scaling import Projection, Series, Timing
 from tdn_ray.experiments.timeline import Timeline
 from tdn_ray.experiments.timeline_plot import plot_close_up, plot_whole_run
@@ -101,14 +102,14 @@ def plot_scaling(
     title: str,
     timings: list[Timing],
     projections: dict[Series, Projection],
-    drawn_run: tuple[str, Timeline],
+    drawn_run: tuple[str, Timeline, Bottleneck],
     path: Path,
 ) -> None:
     """Plot speed-up and efficiency against workers, each run's time, and one run's actors.
 
     The first timing is of the run without Ray, and the others are of runs on Ray. `projections` has
     one for each number of shards. Efficiency is the speed-up for each core in use. `drawn_run` says
-    where that one run was made, and has its timeline.
+    where that one run was made, and has its timeline and its bottleneck.
     """
     figure, panels = new_figure(title, rows=2, columns=3)
     speed_up_panel, efficiency_panel, time_parts_panel, *lower_panels = panels
@@ -129,7 +130,9 @@ def plot_scaling(
     save_figure(figure, path)
 
 
-def _plot_actors(figure: Figure, row: list[Axes], place: str, timeline: Timeline) -> None:
+def _plot_actors(
+    figure: Figure, row: list[Axes], place: str, timeline: Timeline, bottleneck: Bottleneck
+) -> None:
     """Replace a row of panels with two that show a run's actors: throughout, and close up."""
     first_cell = row[0].get_subplotspec()
     assert first_cell is not None
@@ -137,7 +140,7 @@ def _plot_actors(figure: Figure, row: list[Axes], place: str, timeline: Timeline
     for panel in row:
         panel.remove()
     if timeline.busy_seconds:  # an empty input gives the actors no task
-        plot_whole_run(figure.add_subplot(halves[0]), timeline, f"The run {place}")
+        plot_whole_run(figure.add_subplot(halves[0]), timeline, f"The run {place}", bottleneck)
         plot_close_up(figure.add_subplot(halves[1]), timeline)
 
 

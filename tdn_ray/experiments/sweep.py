@@ -13,6 +13,7 @@ from typing import Any
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.engines.capacity import actors_at_start, actors_expected, check_machine
 from tdn_ray.engines.execution import Execution
+from tdn_ray.experiments.bottleneck import bottleneck_of
 from tdn_ray.experiments.options import ExperimentOptions, Sweep
 from tdn_ray.experiments.scaling import (
     CHECK_WORKERS,
@@ -62,7 +63,8 @@ def run_sweep(
             write_json(folder / "scale.json", runs.results(timings, projections))
             title = f"{settings.algorithm} on {Path(stream.name).name}"
             assert timeline is not None
-            drawn_run = (drawn.describe_place(settings), timeline)
+            bottleneck = bottleneck_of(runs.run_with(drawn).timing)
+            drawn_run = (drawn.describe_place(settings), timeline, bottleneck)
             plot_scaling(title, timings, projections, drawn_run, folder / "scale.png")
             log.info(f"Wrote scale.json and scale.png in {folder}.")
     return [_row(timing, projections) for timing in timings]
@@ -82,7 +84,9 @@ def _check_executions(executions: list[Execution], settings: Settings, cores: in
 def _row(timing: Timing, projections: dict[Series, Projection]) -> dict[str, Any]:
     """Return a run's timing, with any projection for its shards if it ran on Ray."""
     row = asdict(timing) | {"projected_speed_up": None, "projection_error": None}
+    row["bottleneck"] = None
     if timing.workers:
+        row["bottleneck"] = bottleneck_of(timing).words
         projection = projections.get(timing.series, _NO_PROJECTION)
         row["projected_speed_up"] = dict(projection.speed_ups)
         row["projection_error"] = projection.error

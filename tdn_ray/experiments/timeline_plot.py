@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from tdn_ray.experiments.bottleneck import Bottleneck
 from tdn_ray.experiments.timeline import SLICES, Timeline
 from tdn_ray.model.spans import BARRIER, COORDINATOR, DRIVER, TASK, Span
 
@@ -41,22 +42,21 @@ class _NamedSpan(NamedTuple):
     subject: object
 
 
-def plot_whole_run(panel: Axes, timeline: Timeline, title: str) -> None:
+def plot_whole_run(panel: Axes, timeline: Timeline, title: str, bottleneck: Bottleneck) -> None:
     """Draw a row for each actor, whose height is the share of the time for which it was busy."""
     actors = _actors_in(timeline)
     seconds = timeline.ended - timeline.started
     edges = timeline.slice_seconds * np.arange(SLICES + 1)
     totals = {actor: timeline.busy_seconds[actor].sum() for actor in actors}
-    busiest = max(totals, key=totals.__getitem__)
     for row, actor in enumerate(actors):
         floor = row + _BAR_HEIGHT / 2  # the axis points down
         heights = _BAR_HEIGHT * timeline.busy_seconds[actor] / timeline.slice_seconds
-        colour = "0.15" if actor == busiest else "0.6"
+        colour = "0.15" if actor == bottleneck.actor else "0.6"
         panel.stairs(floor - heights, edges, baseline=floor, fill=True, color=colour)
     names = {actor: f"{actor}\n{totals[actor] / seconds:.0%} busy" for actor in actors}
     _name_rows(panel, list(names.values()))
     panel.set(xlabel="seconds", xlim=(0, seconds))
-    panel.set_title(f"{title}. The busiest is {busiest}", fontsize="medium")
+    panel.set_title(f"{title}.\n{bottleneck.words}", fontsize="medium")
 
 
 def plot_close_up(panel: Axes, timeline: Timeline) -> None:

@@ -10,7 +10,7 @@ from types import ModuleType, TracebackType
 from typing import Any, Self
 
 from tdn_ray.system.folders import with_home
-from tdn_ray.system.notices import FunctionError, SettingsError
+from tdn_ray.system.notices import FunctionError, SettingsError, counted
 from tdn_ray.system.user_code import module_in_file, module_named, pickled_by_value
 
 _PACKAGE_FOLDER = Path(__file__).parents[1]
@@ -50,7 +50,8 @@ class OwnFunction:
         except MemoryError:
             raise
         except (Exception, SystemExit) as error:  # an exit would be taken for the loss of an actor
-            raise _failure(f"Your function {self} raised an error.", error) from error
+            heading = f"Your function {self} raised an error, on {_described(*arguments)}."
+            raise _failure(heading, error) from error
 
     def __reduce__(self) -> tuple[Any, ...]:
         if self._pickled is None and self._function is not None:
@@ -97,6 +98,14 @@ def reporting_errors(heading: str) -> Iterator[None]:
         raise
     except (Exception, SystemExit) as error:
         raise _failure(heading, error) from error
+
+
+def _described(graph: Any, seeds_or_k: Any) -> str:
+    """Say what a function was given, so that its failure can be looked into."""
+    rest = f"k = {seeds_or_k}"
+    if isinstance(seeds_or_k, frozenset):
+        rest = f"the seeds {sorted(seeds_or_k, key=repr)!r:.200}"
+    return f"a graph of {counted(graph.number_of_edges(), 'edge')} and {rest}"
 
 
 def _found(text: str, option: str) -> Callable[..., Any]:

@@ -9,6 +9,7 @@ from support.command import tdn_ray
 
 from tdn_ray import scale, track
 from tdn_ray.engines.costs import Workload
+from tdn_ray.experiments.bottleneck import bottleneck_of
 from tdn_ray.experiments.scaling import Measurement, Timing, modelled_seconds, project
 from tdn_ray.system.machine import usable_cores
 
@@ -29,9 +30,7 @@ def test_scale_measures_projects_and_plots(tmp_path):
     speed_ups = results["projected_speed_up"]["1"]  # none, if a noisy machine failed the checks
     assert all(0 < speed_up <= int(cores) for cores, speed_up in speed_ups.items())
     assert ("Projected" if speed_ups else "no projection") in done.stdout
-    assert re.search(
-        r"workers 4, shards 1:( \d+%){4}\. The busiest is actor [0-3]\.\n", done.stdout
-    )
+    assert re.search(r"workers 4, shards 1:( \d+%){4}\. The (actors|bottleneck) ", done.stdout)
     assert ("more workers than" in done.stderr) == (usable_cores() < 4)
     assert (tmp_path / "scale.png").read_bytes().startswith(b"\x89PNG")
 
@@ -114,3 +113,18 @@ def test_a_projection_is_shown_only_if_runs_on_more_workers_bear_it_out():
     twice_as_slow = {8: measurement(8, each_actor=60)}
     assert project(alone, base, twice_as_slow) == ({}, pytest.approx(0.5))
     assert project(alone, base, checks={}) == ({}, None)
+
+
+@pytest.mark.parametrize(
+    ("compute", "shares", "actor", "words"),
+    [
+        (9, [0.51, 0.49], None, "evenly loaded"),
+        (4, [0.1, 0.7, 0.2], "actor 1", "bottleneck is actor 1"),
+        (1, [0.7, 0.3], None, "mostly wait"),
+    ],
+)
+def test_the_bottleneck(compute, shares, actor, words):
+    timing = Timing(len(shares), 1, "packed", 0, 10, compute, 10 - compute, 0, "", 0)
+    timing.actor_shares = shares
+    assert bottleneck_of(timing).actor == actor
+    assert words in bottleneck_of(timing).words

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from tdn_ray.algorithms.algorithm import Algorithm
+from tdn_ray.algorithms.algorithm import CursorAlgorithm
 from tdn_ray.algorithms.state import Nodes
 from tdn_ray.kernels.graph.piece_cursor import next_answer
 from tdn_ray.kernels.sieve.scoring import answer_with, list_nodes
 from tdn_ray.model.constants import NONE
 
 
-class Sticky(Algorithm):
+class Sticky(CursorAlgorithm):
     """Keeps each seed for as long as it is live, and fills free places with the newest nodes."""
 
     def _resume(self, state):

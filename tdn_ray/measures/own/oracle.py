@@ -75,8 +75,8 @@ class Oracle:
             added = [pair for pair in self.view.pairs if not smaller.graph.has_edge(*pair)]
             raise smaller.counter_example(
                 "falls as edges are added",
-                f"it gives {_shown(before)} for {_set_of(seeds)}, and only {_shown(after)} after "
-                f"{_edges(added)} is added",
+                f"it gives {_shown(before)} for {_set_of(seeds)}, and only {_shown(after)} once "
+                f"the graph also has {_edges(added)}",
                 seeds,
             )
 

@@ -95,6 +95,8 @@ def _plot_lives(panel: Axes, moments: list[Moment], endless_index: float) -> Non
             panel.plot(at_steps, at_indices, marker, color=colour, markersize=3.5, label=name)
     if endless_index > _LOG_SCALE_FROM:
         panel.set_yscale("log")
+    else:
+        panel.yaxis.set_major_locator(MaxNLocator(nbins=6, integer=True))
     panel.set(title="Each instance, as its index shifts", xlabel="step", ylabel="index")
     _use_whole_steps(panel)
 

@@ -21,7 +21,7 @@ from tdn_ray.model.times import TimeScale
 from tdn_ray.session.instance_lists import all_instances
 from tdn_ray.sinks.records.output_file import Mark, OutputFile
 from tdn_ray.sinks.sink import Ending, Sink
-from tdn_ray.system.notices import SettingsError
+from tdn_ray.system.notices import SettingsError, log
 
 FIGURE_EXTENSIONS = (".png", ".svg", ".pdf")
 _RECENT_ANSWERS = 120  # of which the figure shows each instance's life
@@ -33,6 +33,25 @@ def is_figure(path: Path) -> bool:
     return path.suffix.lower() in FIGURE_EXTENSIONS
 
 
+class _Tally:
+    """Counts the instances at this run's answers."""
+
+    def __init__(self) -> None:
+        self._answers = 0
+        self._total = 0
+        self._most = 0
+
+    def add(self, instance_count: int) -> None:
+        self._answers += 1
+        self._total += instance_count
+        self._most = max(self._most, instance_count)
+
+    def log(self, path: Path) -> None:
+        if self._answers:
+            mean = self._total / self._answers
+            log.info(f"Wrote {path}. Instances: {mean:,.1f} on average, {self._most:,} at most.")
+
+
 class InstanceLines(Sink):
     """Writes a JSON line for each answer. After a resume, it goes on where the checkpoint was."""
 
@@ -42,6 +61,7 @@ class InstanceLines(Sink):
         self.path = path
         self._settings = settings
         self._mark: Mark | None = None  # of the checkpoint that it resumes from
+        self._tally = _Tally()
 
     def files_begun_afresh(self) -> list[Path]:
         """Return its file, unless it goes on after the lines that a checkpoint counts on."""
@@ -56,11 +76,13 @@ class InstanceLines(Sink):
 
     def write(self, answers: Answers) -> None:
         for step, records in _instances_in(answers, self._settings):
+            self._tally.add(len(records))
             line = {"step": step, "instances": listed(records, step, answers.decimals)}
             self._file.write(f"{json.dumps(line)}\n".encode())
 
     def finish(self, ending: Ending) -> None:
         self._file.write(b"")  # the first write empties the file of an earlier run's lines
+        self._tally.log(self.path)
 
     def snapshot(self) -> dict[str, Any]:
         return {"instance_lines": self._file.mark()}
@@ -80,6 +102,7 @@ class InstanceFigure(Sink):
         self._counts: list[tuple[int, int]] = []  # of every `_stride`th answer
         self._stride = 1
         self._answer_count = 0
+        self._tally = _Tally()
 
     def resume(self, stored: dict[str, Any]) -> None:
         for step, records in stored["recent"]:
@@ -90,6 +113,7 @@ class InstanceFigure(Sink):
 
     def write(self, answers: Answers) -> None:
         for step, records in _instances_in(answers, self._settings):
+            self._tally.add(len(records))
             if self._answer_count % self._stride == 0:
                 self._counts.append((step, len(records)))
             self._answer_count += 1
@@ -103,6 +127,7 @@ class InstanceFigure(Sink):
         from tdn_ray.sinks.inside.instance_figure import plot_instances
 
         plot_instances(self._settings, list(self._recent), self._counts, self._path)
+        self._tally.log(self._path)
 
     def snapshot(self) -> dict[str, Any]:
         stored = {
