@@ -98,6 +98,10 @@ class Rosters:
             self._rosters[group] = _Roster(entered, streaks)
         return changes
 
+    def lacks(self, group: str | None) -> bool:
+        """Whether no node has entered this group's roster, or is about to."""
+        return group not in self._rosters
+
     def assume(self, group: str | None, seeds: list[Label]) -> None:
         """Take these nodes to have entered long ago."""
         if seeds:

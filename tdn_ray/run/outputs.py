@@ -83,9 +83,10 @@ class Outputs(Sinks):
             self._paths.add_checkpoint_folder(checkpoints)
 
         self.records = record_sink(options, settings, stream, self._paths)
-        self.events = EventSink(events, options.hold) if events or is_served else None
-        title = Path(stream.name).name
-        self.report = ReportSink(report, title, settings, stream.is_live) if report else None
+        self.events = (
+            EventSink(events, options.hold, settings.is_grouped) if events or is_served else None
+        )
+        self.report = ReportSink(report, settings, stream) if report else None
         # A resumed report reads the earlier answers back from the file of records.
         if report and checkpoints and not self.records.keeps_every_answer:
             raise SettingsError(
@@ -228,7 +229,7 @@ class Outputs(Sinks):
         records = self.records
         figures = Figures(
             rankings=records.needs_rankings,
-            drawings=self.report is not None,
+            drawings=self.report is not None and self.report.draws_peaks,
             sample_every=records.every if self.report and records.every else 0,
             ranks_latest=is_served,
             instances=options.instances is not None,

@@ -230,7 +230,9 @@ class Run:
                 # The last step is completed after the last save, so a longer input can add to it.
                 loop.end_input()
                 loop.run()
-                sinks.finish(Ending(session.answer(), session.position.step, session.graph))
+                answers = session.answer()
+                step = session.position.step
+                sinks.finish(Ending(answers, step, session.graph, session.earlier_graphs))
 
     def _advisers(self, session: Session) -> list[Sink]:
         advisers = [SpeedAdvice(session), AnswerAdvice(session, self._stream)]

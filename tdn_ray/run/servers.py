@@ -59,11 +59,12 @@ class Servers:
             endpoints.append(exits.enter_context(closing(endpoint)))
             log.info(f"Metrics are at {endpoint.url}metrics")
         if options.serve_address and events:
-            latest = LatestSink(events, saved_sinks.get("latest"))
+            latest = LatestSink(saved_sinks.get("latest"))
             self.sink = latest
             self.recalled = latest.latest.answers
             self._health = exits.enter_context(closing(Health(stream)))
-            site = Site(Path(stream.name).name, settings, latest, self._metrics, self._health)
+            title = Path(stream.name).name
+            site = Site(title, settings, latest, events.recent, self._metrics, self._health)
             endpoint = Endpoint(*options.serve_address, site.respond, "--serve")
             endpoints.append(exits.enter_context(closing(endpoint)))
             log.info(f"The run can be watched at {endpoint.url}")

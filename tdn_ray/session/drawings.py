@@ -14,7 +14,7 @@ from tdn_ray.model.arrays import Array
 from tdn_ray.model.node_lists import from_units
 from tdn_ray.session.live_graph import LiveGraph
 
-DRAWN_SEEDS = 8
+DRAWN_SEEDS = 12
 _MOST_PARTS = 6
 # A drawn node is a seed's *own* if no other seed points to it, and otherwise it is *shared*.
 _OWN_NODES_EACH = 11  # the most that are drawn for one seed

@@ -6,6 +6,7 @@ one step, without its seeds. A group is *live* while it has a live edge. The *po
 the session has got. `LabelledEngine` says what each public method is for.
 """
 
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -13,7 +14,7 @@ import pyarrow.compute as pc
 
 from tdn_ray.engines.groups.host import GroupQuestions
 from tdn_ray.engines.groups.packing import GroupsSnapshot
-from tdn_ray.engines.groups.tracker import snapshot_of
+from tdn_ray.engines.groups.tracker import snapshot_of, with_ids
 from tdn_ray.engines.kinds import GROUPS
 from tdn_ray.engines.snapshots import measure_on, nothing_at
 from tdn_ray.kernels.graph.store import EMPTY_GRAPH, GraphSnapshot
@@ -27,6 +28,7 @@ from tdn_ray.model.labels import LabelColumn
 from tdn_ray.model.node_lists import from_units
 from tdn_ray.model.pieces import Figures, blank_answers
 from tdn_ray.model.times import python_times
+from tdn_ray.session.group_history import GroupHistory
 from tdn_ray.session.labelled_engine import LabelledEngine, PendingPiece, SeedSets
 from tdn_ray.session.live_graph import LiveGraph
 from tdn_ray.session.state import Position, SessionState
@@ -49,6 +51,7 @@ class Grouping(LabelledEngine[GroupPiece, GroupOutcome, GroupsSnapshot, GroupQue
     kind = GROUPS
     _live_groups: LabelColumn  # the groups that had a live edge at the last scheduled answer
     _live_edges: int
+    _history: GroupHistory | None = None  # from the first piece that asks for drawings
 
     @property
     def size(self) -> int:
@@ -74,7 +77,7 @@ class Grouping(LabelledEngine[GroupPiece, GroupOutcome, GroupsSnapshot, GroupQue
         if rows.undirected:
             edges = _with_reverses(edges)
             groups = groups.repeat(2)
-        return GroupPiece(
+        piece = GroupPiece(
             names=memberships.names,
             groups=groups,
             edges=edges,
@@ -82,6 +85,10 @@ class Grouping(LabelledEngine[GroupPiece, GroupOutcome, GroupsSnapshot, GroupQue
             last_step=pending.rows.last_played_step,
             figures=pending.figures,
         )
+        if pending.figures.drawings:
+            self._history = self._history or GroupHistory(self.engine.snapshot())
+            self._history.add(piece)
+        return piece
 
     def answers_in(
         self, outcome: GroupOutcome, pending: PendingPiece, position: Position
@@ -187,6 +194,20 @@ class Grouping(LabelledEngine[GroupPiece, GroupOutcome, GroupsSnapshot, GroupQue
             labels = LabelTable([], graph.arrivals)
         measure = measure_on(self._settings, graph)
         return LiveGraph(measure, labels, self._settings, position.has_dates)
+
+    def earlier_graphs(self, steps: Mapping[str, int], position: Position) -> Iterator[LiveGraph]:
+        """Yield each of these groups' graphs at its step. Drawings must have been asked for."""
+        assert self._history
+        for group, edges in self._history.edges_at(steps).items():
+            labels = LabelTable([], edges.arrivals[:0])
+            arrivals, _ = with_ids(edges, labels, now=0)
+            ids = np.union1d(arrivals["source"], arrivals["target"])
+            attributes = self._listed_nodes.attributes_of((labels.decode(ids), ids))
+            if self._settings.needs_labels:
+                attributes = labels.attributes_with_labels(attributes, ids)
+            graph = GraphSnapshot(steps[group], ids, arrivals, attributes)
+            measure = measure_on(self._settings, graph)
+            yield LiveGraph(measure, labels, self._settings, position.has_dates)
 
     def _load_saved_state(self, saved: SessionState) -> GroupsSnapshot:
         self._live_groups = saved.live_groups

@@ -13,7 +13,7 @@ much more memory than its graph needs.
 
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial, wraps
 from typing import TYPE_CHECKING, Any, TypeVar, cast
@@ -304,6 +304,11 @@ class Session:
         if not self._wrapper.can_show_graph(self.is_ahead, is_behind):
             self.answer()  # this brings the engine and the position to the same step
         return self._wrapper.graph(group, self.position)
+
+    def earlier_graphs(self, steps: Mapping[str, int]) -> Iterator[LiveGraph]:
+        """Yield some groups' graphs, each at a step at which the schedule asked for drawings."""
+        assert isinstance(self._wrapper, Grouping)
+        return self._wrapper.earlier_graphs(steps, self.position)
 
     def instances(self) -> list[Instance]:
         """Return the algorithm's instances at the position. It must be one that keeps some."""

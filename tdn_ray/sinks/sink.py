@@ -4,7 +4,7 @@ An *answer* is the seeds that were chosen at one step. A *piece* is some whole s
 which a session takes at once.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager, ExitStack
 from dataclasses import dataclass
 from functools import cached_property
@@ -25,6 +25,7 @@ class Ending:
     answers: Answers  # just that step's
     step: int
     graph_of: Callable[[str | None], LiveGraph]  # takes a group's name, or None without `--by`
+    earlier_graphs: Callable[[Mapping[str, int]], Iterator[LiveGraph]]  # takes a step by group
 
     @cached_property
     def graph(self) -> LiveGraph:

@@ -99,7 +99,7 @@ def test_every_format_has_the_group_as_text(form, per_seed):
         assert [each["group"] for each in read] == [r"\x1b[31m</script>", "'=cmd()", *HOSTILE[1::2]]
     report(path).save("page.html")
     shown = data_in("page.html")
-    assert [each["group"] for each in (shown, *shown["others"])][1:3] == ["=cmd()", r'a,"b"\tc']
+    assert [each["group"] for each in (shown, *shown["others"])][1:3] == ["=cmd()", 'a,"b"\tc']
 
 
 def test_changes_are_those_of_each_group():

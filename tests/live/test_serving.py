@@ -195,7 +195,7 @@ def test_the_page_keeps_itself_current(browser, grouping, group):
     Path("log").write_text("source,target,time,tag\n")
     with served(*FOLLOWING, *grouping) as client:
         browser.get(f"http://127.0.0.1:{client.port}/")
-        wait_until(lambda: text("#figures") == "There is no answer yet.")
+        wait_until(lambda: text("#figures").startswith("There is no answer yet."))
         append(*((*row, "<i>tag") for row in ROWS))
         wait_until(lambda: "1. ada" in text("#ranking"))
         assert "the seeds reach 4" in text("#figures")

@@ -49,7 +49,7 @@ def test_in_a_browser(hand_over, browser, tmp_path):
         "5",
     ]
     assert "shows" not in find("#shown")[0].text
-    assert "2012-07-04 00:00:00" in find("#figures")[0].text
+    assert "2012-07-04, step 4" in find("#figures")[0].text
     for plot in find(".nsewdrag"):
         browser.execute_script("showMoment(3)")
         ActionChains(browser).move_to_element_with_offset(
@@ -59,11 +59,11 @@ def test_in_a_browser(hand_over, browser, tmp_path):
     assert "window:1" in find("#settings")[0].text
     buttons = find("#choices button")
     assert [each.text for each in buttons][2:] == ["2012-07-03", "2012-07-04 (peak)"]
+    buttons[3].click()
     assert (len(find("#drawing .seed")), len(find("#drawing line"))) == (1, 4)
     buttons[1].click()
-    assert [cell.text for cell in find("#ranking td")] == [f"1. {HOSTILE}", "2", "3", "3"]
+    assert [cell.text for cell in find("#ranking td")] == [f"1 {HOSTILE}", "2", "3", "3"]
     assert len(find("#drawing line")) == 2
-    assert [name.text for name in find("#drawing .name")] == ["</script><img s\u2026"]
     narrow = {"width": 390, "height": 800, "deviceScaleFactor": 1, "mobile": False}
     browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", narrow)
     browser.refresh()
@@ -98,10 +98,13 @@ def test_a_browser_ranks_chips_as_the_table_and_says_how_many_are_shown(browser,
     def texts(selector):
         return [each.text for each in browser.find_elements("css selector", selector)]
 
-    assert texts("#ranking td:first-child") == ["1. star1", "2. twin1", "3. wide1"]
-    assert texts("#seeds span") == texts("#drawing .name") == ["star1", "twin1", "wide1"]
+    assert (
+        texts("#seeds .name")
+        == texts("#ranking tr:not(.sharing) .name")
+        == ["star1", "twin1", "wide1"]
+    )
     browser.execute_script("showMoment(11)")
-    assert texts("#seeds span") == ["star12", "twin12", "wide12"]
+    assert texts("#seeds .name") == ["star12", "twin12", "wide12"]
     assert [name[:4] for name in texts("#nodes td:first-child")][::12] == ["star", "twin", "wide"]
     assert texts("#shown")[0].startswith("The timeline shows 30 of the 36 nodes")
 
@@ -167,6 +170,33 @@ def test_drawings_against_networkx(tmp_path):
             reach = [nx.descendants(graph, seed) | {seed} for seed in seeds]
             both = [[i, j, len(reach[i] & reach[j])] for i in range(4) for j in range(i + 1, 4)]
             assert drawing["overlaps"] == [each for each in both if each[2]]
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"algorithm": "hist", "lifetime": "window:5", "weights": {"u3": 9}},
+        {"chance": 0.5, "lifetime": "fade:1", "workers": 2},
+        {"time_respecting": True, "lifetime": "window:5", "checkpoint": "saved"},
+    ],
+)
+def test_a_group_is_drawn_at_its_peak_as_it_would_be_alone(options, in_empty_folder):
+    burst = [(f"u{n % 9}", f"w{n}", 600, "b") for n in range(60)]
+    rows = [
+        (source, target, n, "ab"[n % 2]) for n, (source, target, _) in enumerate(events(5, 900))
+    ]
+    rows[600:600] = burst
+    common = {"k": 3, "step": 20, "time": 3, "output": "out.jsonl", **options}
+    if "checkpoint" in options:  # the graph at the peak then has edges from before a resume
+        track(rows, by=4, limit=570, **common)
+    track(rows, by=4, report="groups.html", **common)
+    common |= {"checkpoint": None, "workers": 0}
+    track([row[:3] for row in rows if row[3] == "b"], report="alone.html", **common)
+
+    peak, last = data_in("groups.html")["drawings"]
+    alone = max(data_in("alone.html")["drawings"], key=lambda drawing: drawing["spread"])
+    assert peak["step"] < last["step"]
+    assert peak == alone
 
 
 def test_in_a_notebook(hand_over, browser, tmp_path, capsys):

@@ -1,102 +1,217 @@
+// The live page. It asks the server each second, and changes only those of its parts that are out of date.
+
 const POLL_SECONDS = 1;
 const PATIENCE_SECONDS = 5;
-const EVENTS_SHOWN = 12;
+const EVENTS_SHOWN = 12; // until the reader asks for the earlier ones
 const SEEDS_SHOWN = 100;
-const select = document.getElementById("group");
-let lastHeard = null;
+const SIGNS_IN_A_NAME = 40;
+const SIGNS_IN_A_GROUP = 28;
+const WARNINGS = {
+  stalled: "Tracking has stalled, so this answer may be out of date.",
+  unreachable: "The input cannot be read, so this answer may be out of date.",
+  "losing rows": "Most new rows are being lost, so this answer may be wrong.",
+};
 
-const inUtc = (date) => new Date(date).toISOString().slice(0, 19).replace("T", " ");
+let chosenGroup = choiceInAddress("group");
+let shown = null; // the server's last reply, unless another group has been chosen since
+let lastRun = whole;
+let lastHeard = null;
+let listedGroups = [];
+let showsAllEvents = false;
+let latestRequest = 0;
+
 const momentOf = ({ date, step }) => (date ? inUtc(date) : `step ${count(step)}`);
 
 function ago(seconds) {
-  const [size, unit] = [[86400, "day"], [3600, "hour"], [60, "minute"]].find(([size]) => seconds >= 2 * size) ?? [1, "second"];
+  const units = [[86400, "day"], [3600, "hour"], [60, "minute"]];
+  const [size, unit] = units.find(([size]) => seconds >= 2 * size) ?? [1, "second"];
   return new Intl.RelativeTimeFormat("en").format(-Math.floor(seconds / size), unit);
 }
 
-// Control and invisible characters are spelled out, as in the report.
-const printable = (label) => label.replace(/\p{C}/gu, (sign) => `\\u{${sign.codePointAt(0).toString(16)}}`);
-
-function warn(words) {
-  fill("warning", words);
-  document.getElementById("warning").hidden = !words;
+// The warning is read out whenever it changes, so any figures go in the cause.
+function warn(warning, cause) {
+  byId("trouble").hidden = !warning;
+  fill("warning", warning);
+  fill("cause", cause);
 }
 
-function showTop(top, secondsSince) {
-  const bound = top.upper_bound === null ? "" : `, and none could reach more than ${count(top.upper_bound, "ceil")}`;
-  const reach = `with ${count(top.live_nodes)} live nodes, the seeds reach ${count(top.spread)}${bound}`;
+function showRun(run) {
+  document.title = `Who matters now in ${asWritten(run.title)}`;
+  fill("title", document.title);
+  const measure = `The spread is ${asWritten(run.measure)}.`;
+  fill("settings", `Seeds are the nodes that an answer names. ${measure} Settings: ${asWritten(run.settings)}.`);
+  byId("picker").hidden = !run.isGrouped;
+}
+
+function showAnswer() {
+  const seeds = shown?.top.seeds ?? [];
+  const events = shown?.events ?? [];
+  const names = new Names([...seeds.slice(0, SEEDS_SHOWN), ...events].map(({ seed }) => seed));
+  fill("figures", shown ? figuresInWords(shown) : "No answer has come for this group.");
+  fill("freshness", shown?.top.step ? freshnessInWords(shown) : "");
+  showRanking(seeds, names);
+  showHistory(shown?.history ?? [], shown?.history_has_dates);
+  const lacksHistory = seeds.length && !shown.history.length;
+  fill("unkept", lacksHistory ? `This is kept only for the ${whole.groupsListed} largest groups.` : "");
+  showEvents(events, names);
+}
+
+function figuresInWords({ top, waiting_for: waitingFor }) {
+  if (!top.step) return `There is no answer yet. ${waitingFor}`;
   const moment = top.date ? `${momentOf(top)} UTC, step ${count(top.step)}` : `Step ${count(top.step)}`;
-  fill("figures", top.step ? `${moment}: ${top.live_nodes ? reach : "nothing is live"}.` : "There is no answer yet.");
-  const age = top.date ? ` Its step began ${ago(Math.max(0, Date.now() - new Date(top.date)) / 1000)}.` : "";
-  fill("freshness", top.step ? `This answer was given ${ago(secondsSince)}.${age}` : "");
-  fill("ranking", "");
-  for (const { rank, seed, direct, reach, adds } of top.seeds.slice(0, SEEDS_SHOWN)) {
-    const row = addRow("ranking", [printable(seed), ...[direct, reach, adds].map(count)]);
-    row.title = printable(seed);
-    row.cells[0].prepend(Object.assign(element("span", `${rank}.`), { className: "rank" }), " ");
-  }
+  if (!top.live_nodes) return `${moment}: nothing is live.`;
+  const bound = top.upper_bound === null ? "" : `, and none could reach more than ${count(top.upper_bound, "ceil")}`;
+  return `${moment}: with ${count(top.live_nodes)} live nodes, the seeds reach ${count(top.spread)}${bound}.`;
 }
 
-function showEvents(events) {
-  fill("events", "");
-  for (const each of events.slice(-EVENTS_SHOWN).reverse()) {
-    addRow("events", [printable(each.seed), each.event, momentOf(each)]).cells[1].className = each.event;
-  }
-  document.getElementById("quiet").hidden = events.length > 0;
+function freshnessInWords({ top, seconds_since_answer: secondsSince }) {
+  const given = `This answer was given ${ago(secondsSince)}.`;
+  if (!top.date) return given;
+  const stepAge = Math.max(0, Date.now() - new Date(top.date)) / 1000;
+  return `${given} Its step began ${ago(stepAge)}.`;
+}
+
+function showRanking(seeds, names) {
+  keepChildren(byId("ranking"), seeds.slice(0, SEEDS_SHOWN), {
+    keyOf: ({ seed }) => seed,
+    make: ({ seed }) => {
+      const who = [element("span", [], { className: "rank" }), " ", names.element(seed, SIGNS_IN_A_NAME)];
+      return tableRow([who, "", "", ""]);
+    },
+    update: (row, { rank, seed, direct, reach, adds }) => {
+      setText(row.querySelector(".rank"), `${rank}.`);
+      names.update(row.querySelector(".name"), seed, SIGNS_IN_A_NAME);
+      [direct, reach, adds].forEach((figure, place) => setText(row.cells[place + 1], count(figure)));
+    },
+  });
+  fill("more", seeds.length > SEEDS_SHOWN ? `These are the first ${SEEDS_SHOWN} of ${count(seeds.length)}.` : "");
+}
+
+function showEvents(events, names) {
+  const hiddenCount = showsAllEvents ? 0 : Math.max(0, events.length - EVENTS_SHOWN);
+  keepChildren(byId("events"), events.slice(hiddenCount).reverse(), {
+    keyOf: (each) => `${momentOf(each)} ${each.step} ${each.event} ${each.seed}`,
+    make: (each) => {
+      const what = element("span", each.event, { className: each.event });
+      return tableRow([names.element(each.seed, SIGNS_IN_A_NAME), what, element("time", momentOf(each))]);
+    },
+    update: (row, { seed }) => names.update(row.querySelector(".name"), seed, SIGNS_IN_A_NAME),
+  });
+  byId("earlier").hidden = !hiddenCount;
+  fill("earlier", `Show ${hiddenCount} earlier`);
+  let note = "";
+  if (shown && !events.length) note = "Nobody yet.";
+  if (shown?.may_lack_events && !hiddenCount) note = `Only the last ${events.length} are kept here. --events writes them all.`;
+  fill("quiet", note);
 }
 
 function showHistory(history, hasDates) {
-  const chart = document.getElementById("chart");
+  const chart = byId("chart");
+  if (!history.length) {
+    chart.replaceChildren();
+    return;
+  }
   const { width, height } = chart.getBoundingClientRect();
-  if (!history.length) return chart.replaceChildren();
-  const [first, last, most] = [history[0][0], history.at(-1)[0], Math.max(...history.map(([, spread]) => spread))];
-  const [ceiling, floor] = [20, height - 20];
+  const [first] = history[0];
+  const [last] = history.at(-1);
+  const highest = Math.max(...history.map(([, spread]) => spread));
+  const ceiling = 20;
+  const floor = height - 20;
   const x = (time) => (last > first ? (0.98 * width * (time - first)) / (last - first) : 0);
-  const y = (spread) => floor - ((floor - ceiling) * spread) / (most || 1);
+  const y = (spread) => floor - ((floor - ceiling) * spread) / (highest || 1);
   const steps = history.map(([time, spread]) => `H${x(time)}V${y(spread)}`).join("");
   const line = `M0 ${y(history[0][1])}${steps}H${width}`;
-  const text = (words, x, y, anchor) => Object.assign(shape("text", { x, y, "text-anchor": anchor }), { textContent: words });
+  const label = (words, x, y, anchor) => shape("text", { x, y, "text-anchor": anchor }, words);
   const named = (time) => (hasDates ? inUtc(time) : `step ${count(time)}`);
   chart.replaceChildren(
     shape("path", { d: `${line}V${floor}H0Z`, fill: `${BLUE}22` }),
     shape("path", { d: line, fill: "none", stroke: BLUE, "stroke-width": 1.5 }),
     shape("path", { d: `M0 ${ceiling}H${width}M0 ${floor}H${width}`, stroke: "#c3ccd8", "stroke-dasharray": 3 }),
-    text(`highest: ${count(most)}`, 0, ceiling - 6, "start"),
-    text(named(first), 0, height - 4, "start"),
-    text(named(last), width, height - 4, "end"),
+    label(`highest: ${count(highest)}`, 0, ceiling - 6, "start"),
+    label(named(first), 0, height - 4, "start"),
+    label(named(last), width, height - 4, "end"),
   );
 }
 
-// The chosen group stays in the list after it has ended. An open list is left as it is.
-function showGroups(groups) {
-  if (document.activeElement === select && select.length) return;
-  const chosen = select.value;
-  const names = new Set([...groups.map(({ group }) => group), ...(chosen ? [chosen] : [])]);
-  select.replaceChildren(...[...names].map((name) => new Option(shortened(printable(name), 80), name, false, name === chosen)));
+// The groups are in the order of their names, so that none moves while the reader steps through them.
+// The chosen one stays in the list even after it has ended.
+function showGroups() {
+  const isChosen = lastRun.isGrouped && chosenGroup !== null;
+  const groups = [...new Set(isChosen ? [...listedGroups, chosenGroup] : listedGroups)];
+  groups.sort(new Intl.Collator("en", { numeric: true }).compare);
+  const names = new Names(groups);
+  keepChildren(byId("group"), groups, {
+    keyOf: (group) => group,
+    make: (group) => element("option", [], { value: group }),
+    update: (option, group) => setText(option, names.text(group, SIGNS_IN_A_GROUP)),
+  });
+  if (isChosen && byId("group").value !== chosenGroup) byId("group").value = chosenGroup;
+  keepChildren(byId("whose"), isChosen ? [chosenGroup] : [], {
+    keyOf: (group) => group,
+    make: (group) => element("span", [" of ", names.element(group, SIGNS_IN_A_GROUP)]),
+  });
 }
 
-async function ask(path) {
-  const response = await fetch(path, { signal: AbortSignal.timeout(1000 * PATIENCE_SECONDS) });
-  if (!response.ok) throw new Error(response.statusText);
-  return response.json();
+function listInWords(matchCount) {
+  const isSearch = byId("search").value.trim() !== "";
+  if (matchCount > listedGroups.length) {
+    return `The list has the ${listedGroups.length} largest of ${count(matchCount)}. Type to find any other.`;
+  }
+  return isSearch ? `Live groups that match: ${count(matchCount)}.` : "";
+}
+
+function chooseGroup(group) {
+  chosenGroup = group;
+  shown = null;
+  showsAllEvents = false;
+  showGroups();
+  showAnswer();
+  refresh();
+}
+
+// Returns the server's reply, or null if there is none.
+async function ask() {
+  const query = new URLSearchParams({ search: byId("search").value });
+  if (chosenGroup !== null) query.set("group", chosenGroup);
+  try {
+    const response = await fetch(`recent?${query}`, { signal: AbortSignal.timeout(1000 * PATIENCE_SECONDS) });
+    return response.ok ? await response.json() : null;
+  } catch {
+    return null;
+  }
 }
 
 async function refresh() {
-  let recent;
-  try {
-    if (whole.isGrouped) showGroups(await ask("groups"));
-    recent = await ask(whole.isGrouped ? `recent?group=${encodeURIComponent(select.value || " ")}` : "recent");
-  } catch {
-    const since = lastHeard ? ` What you see is from ${inUtc(lastHeard)} UTC.` : "";
-    warn(`The run has ended, or cannot be reached.${since} This page keeps trying.`);
-    fill("freshness", "");
+  latestRequest += 1;
+  const request = latestRequest;
+  const reply = await ask();
+  if (request !== latestRequest) return; // it may be about another group
+  byId("live").classList.toggle("gone", !reply);
+  if (reply) {
+    take(reply);
+    return;
   }
-  document.getElementById("live").className = recent ? "" : "gone";
-  if (!recent) return;
+  const since = lastHeard && shown ? ` What you see is from ${inUtc(lastHeard)} UTC.` : "";
+  warn("The run has ended, or cannot be reached.", `This page keeps trying.${since}`);
+  fill("freshness", "");
+}
+
+function take(reply) {
+  const isOtherInput = reply.run.title !== lastRun.title;
+  lastRun = reply.run;
+  if (isOtherInput && chosenGroup !== null && choiceInAddress("group") === null) {
+    chooseGroup(null); // the page had chosen one of the other input's groups
+    return;
+  }
+  shown = reply;
   lastHeard = Date.now();
-  warn(recent.cause ? `This answer may be out of date. ${printable(recent.cause)}` : "");
-  showTop(recent.top, recent.seconds_since_answer);
-  showHistory(recent.history, recent.history_has_dates);
-  showEvents(recent.events);
+  chosenGroup = reply.top.group ?? choiceInAddress("group");
+  listedGroups = reply.groups;
+  warn(WARNINGS[reply.status] ?? "", asWritten(reply.cause ?? ""));
+  showRun(reply.run);
+  showGroups();
+  fill("listed", listInWords(reply.match_count));
+  showAnswer();
 }
 
 async function keepCurrent() {
@@ -104,9 +219,22 @@ async function keepCurrent() {
   setTimeout(keepCurrent, 1000 * POLL_SECONDS);
 }
 
-document.title = `Who matters now in ${whole.title}`;
-fill("title", document.title);
-fill("settings", `Seeds are the nodes that an answer names. The spread is ${whole.measure}. Settings: ${whole.settings}.`);
-document.getElementById("picker").hidden = !whole.isGrouped;
-select.onchange = () => (select.blur(), refresh());
+function pick(group) {
+  keepInAddress({ group }, true);
+  chooseGroup(group);
+}
+
+byId("group").onchange = (event) => pick(event.target.value);
+byId("search").oninput = refresh;
+byId("search").onkeydown = async (event) => {
+  if (event.key !== "Enter") return;
+  await refresh();
+  if (listedGroups.length) pick(listedGroups[0]);
+};
+byId("earlier").onclick = () => {
+  showsAllEvents = true;
+  showAnswer();
+};
+window.addEventListener("popstate", () => chooseGroup(choiceInAddress("group")));
+showRun(whole);
 keepCurrent();

@@ -6,10 +6,12 @@ from string import Template
 from typing import Any
 
 from tdn_ray.algorithms.settings import Settings
-from tdn_ray.sinks.text.safety import printable
 from tdn_ray.sinks.text.wording import which_paths
 
-_SCRIPTS_BY_PAGE = {"report": ("common", "drawing", "report"), "live": ("common", "live")}
+_SCRIPTS_BY_PAGE = {
+    "report": ("common", "names", "story", "charts", "drawing", "report"),
+    "live": ("common", "names", "live"),
+}
 
 
 def filled_page(page: str, data: dict[str, Any], **other_parts: str) -> bytes:
@@ -33,8 +35,8 @@ def script_safe_json(data: dict[str, Any]) -> str:
 def about_run(title: str, settings: Settings | None) -> dict[str, Any]:
     """Return what heads a page. A run that is read from a file of records has no settings."""
     return {
-        "title": printable(title),
-        "settings": printable(settings.describe()) if settings else None,
+        "title": title,
+        "settings": settings.describe() if settings else None,
         "measure": _meaning_of_spread(settings),
     }
 
@@ -47,7 +49,7 @@ def _meaning_of_spread(settings: Settings | None) -> str:
     if not settings:
         return "how many nodes the seeds reach together, or their weight if the run had weights"
     if objective := settings.measure.own_function:
-        return printable(f"the value of {objective} for the seeds together")
+        return f"the value of {objective} for the seeds together"
     what = "total weight of the" if settings.node_lists.has_weights else "number of"
     if settings.measure.is_mean:
         what = f"mean {what}"

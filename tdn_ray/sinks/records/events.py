@@ -5,7 +5,6 @@ A "mark" says where the file ended when a checkpoint was saved.
 """
 
 import re
-from collections import deque
 from pathlib import Path
 from typing import Any, Self
 
@@ -16,12 +15,12 @@ from tdn_ray.model.labels import Label
 from tdn_ray.model.seed_events import Rosters
 from tdn_ray.sinks.files.journal import Journal
 from tdn_ray.sinks.records.output_file import Mark, RotatedFile
+from tdn_ray.sinks.records.recent_events import RecentEvents
 from tdn_ray.sinks.records.seed_lines import json_moments
 from tdn_ray.sinks.sink import Ending, Sink
 from tdn_ray.sinks.text.safety import json_string
 from tdn_ray.system.notices import SettingsError, log
 
-_RECENT_LINES = 200
 _START_OF_A_LINE = re.compile(rb'\{"step": (\d+), "time": ')
 _START_BYTES = 64
 
@@ -32,12 +31,12 @@ class EventSink(Sink):
     With no file, it only keeps the `recent` lines, for the page of `--serve`.
     """
 
-    def __init__(self, path: Path | None, hold: int) -> None:
+    def __init__(self, path: Path | None, hold: int, has_groups: bool) -> None:
         """A node enters or leaves only once `hold` answers in a row agree."""
         if str(path) == "-":
             raise SettingsError("--events needs a file. For standard output, give /dev/stdout.")
         self.path = path
-        self.recent: deque[str] = deque(maxlen=_RECENT_LINES)
+        self.recent = RecentEvents(has_groups)
         self._rosters = Rosters(hold)
         self._mark: Mark | None = None  # of the checkpoint that it resumes from
         self._saved_step: int | None = None  # of that checkpoint, if it has this sink's state
@@ -67,7 +66,8 @@ class EventSink(Sink):
             # empty, so that the new file gets an event for the entry of each present seed.
             return
         self._rosters.restore(stored["rosters"])
-        self.recent.extend(stored["recent"])
+        groups = self.recent.restore(stored["recent"])
+        self.recent.note_ended(filter(self._rosters.lacks, groups))
 
     def allow_for_rotation(self, journal: Journal) -> None:
         """Begin the file anew if it is this run's own, and was rotated after the checkpoint."""
@@ -110,7 +110,9 @@ class EventSink(Sink):
             lines.append(f'{{{moment}, "event": "{event}", "seed": {seed_text}{group_member}}}\n')
         if self._file:
             self._file.write("".join(lines).encode())
-        self.recent.extend(lines)
+        groups = [group for _, _, group in events]
+        self.recent.add(groups, lines)
+        self.recent.note_ended(filter(self._rosters.lacks, groups))
 
     def finish(self, ending: Ending) -> None:
         if self._file:
@@ -120,7 +122,7 @@ class EventSink(Sink):
         stored = {
             "mark": self._file.mark() if self._file else None,
             "rosters": self._rosters.stored(),
-            "recent": list(self.recent),
+            "recent": self.recent.stored(),
         }
         return {"events": stored}
 

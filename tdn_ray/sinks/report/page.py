@@ -18,7 +18,6 @@ from tdn_ray.sinks.pages.templates import about_run, filled_page, script_safe_js
 from tdn_ray.sinks.report.groups import MOST_GROUPS_COUNTED, RunSeries
 from tdn_ray.sinks.report.page_data import PageData
 from tdn_ray.sinks.report.run_files import read_run
-from tdn_ray.sinks.text.safety import printable
 from tdn_ray.system.notices import SettingsError, counted, log
 
 _MOST_BYTES = 5_900_000
@@ -88,10 +87,10 @@ class Report:
         }
         most_bytes = _MOST_BYTES + _BYTES_FOR_ANOTHER_GROUP * (len(data_by_group) - 1)
         for slice_count in _SLICE_COUNTS:
-            views = []
-            for group, data in data_by_group.items():
-                name = None if group is None else printable(group)
-                views.append(data.cut_into(slice_count) | {"group": name})
+            views = [
+                data.cut_into(slice_count) | {"group": group}
+                for group, data in data_by_group.items()
+            ]
             largest, *others = views  # the groups come in order of size
             page_data = largest | self._about | {"others": others}
             content = filled_page("report", page_data, plotly=plotly)

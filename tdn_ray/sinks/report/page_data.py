@@ -22,7 +22,6 @@ from tdn_ray.model.arrays import Array
 from tdn_ray.session.drawings import DRAWN_SEEDS
 from tdn_ray.sinks.report.completeness import Completeness
 from tdn_ray.sinks.report.series import Series
-from tdn_ray.sinks.text.safety import printable
 
 _TABLE_ROWS = 200
 _TIMELINE_ROWS = 30
@@ -30,7 +29,8 @@ _TIMELINE_ROWS_BY_RANK = 20  # the other rows go to the nodes with the largest s
 _TIMELINE_COLUMNS = 500
 _SEEDS_AT_A_MOMENT = 20
 _MOMENTS_IN_A_SLICE = 3  # the highest spread, the lowest, and the highest bound
-_LONGEST_LABEL = 80
+_SEEDS_EXPLAINED = 100
+_DAY_MILLISECONDS = 86_400_000
 _SHARE_DECIMALS = 9  # shares that differ only after these are equal
 _FLOAT_ERROR_IN_PERCENT = 1e-6  # an error this small must not be rounded up to a whole percent
 _LEAST_WEIGHT = 1e-12  # so that a node whose terms take no time still has an average
@@ -45,7 +45,7 @@ class PageData:
         self._series = series
         self._completeness = Completeness.ONE_ANSWER if series.record_count == 1 else completeness
         # A run that was stopped may not have written the answer of its last drawing.
-        self._drawings = [each for each in drawings if each.step <= series.steps[-1]]
+        self._drawings = [each for each in drawings if each.step in series.steps]
         self._terms = series.terms()
         self._boundaries = _record_boundaries(series)
         # The mean of 1 during a node's terms and 0 outside them is its share.
@@ -59,8 +59,13 @@ class PageData:
         The chart of a long run shows only the records that are the extremes of each slice.
         """
         series = self._series
+        extremes = _extreme_records(series, self._boundaries, slice_count)
+        drawn = series.steps.searchsorted([each.step for each in self._drawings])
+        # The timeline may have to cut a name, so the table has all of its nodes.
+        in_table = {*self._labels_in_rank[:_TABLE_ROWS], *self._timeline_labels()}
         return {
             "hasDates": series.has_dates,
+            "hasDaysForSteps": _has_days_for_steps(series),
             "completeness": self._completeness.value,
             "tiedForLead": self._tied_for_lead(),
             "records": series.record_count,
@@ -68,9 +73,11 @@ class PageData:
             "hasEveryChange": series.has_every_change,
             "seedsEver": len(self._terms),
             "peak": self._peak(),
-            "moments": self._moments(_extreme_records(series, self._boundaries, slice_count)),
+            "moments": self._moments(np.union1d(extremes, drawn)),
             "timeline": self._timeline(),
-            "table": [self._table_row(label) for label in self._labels_in_rank[:_TABLE_ROWS]],
+            "table": [
+                self._table_row(label) for label in self._labels_in_rank if label in in_table
+            ],
             "drawings": [self._drawing(drawing) for drawing in self._drawings],
         }
 
@@ -150,7 +157,7 @@ class PageData:
         first_record = terms[0, 0]
         last_record = terms[-1, 1] - 1
         return {
-            "label": _shown(label),
+            "label": label,
             "share": self._shares[label],
             "meanReach": self._mean_reaches.get(label),
             "terms": len(terms),
@@ -161,15 +168,16 @@ class PageData:
         }
 
     def _drawing(self, drawing: Drawing) -> dict[str, Any]:
-        drawn = drawing.seeds[:DRAWN_SEEDS]
+        explained = drawing.seeds[:_SEEDS_EXPLAINED]
         record = self._series.steps.searchsorted(drawing.step)
         return {
             "step": drawing.step,
             "time": self._series.times[record],
             "spread": drawing.spread,
             "size": len(drawing.seeds),
-            "seeds": [asdict(seed) | {"label": _shown(str(seed.label))} for seed in drawn],
-            "audience": [[_shown(str(label)), seeds] for label, seeds in drawing.audience],
+            "drawn": min(len(drawing.seeds), DRAWN_SEEDS),
+            "seeds": [asdict(seed) | {"label": str(seed.label)} for seed in explained],
+            "audience": [[str(label), seeds] for label, seeds in drawing.audience],
             "overlaps": drawing.overlaps,
         }
 
@@ -196,7 +204,7 @@ class PageData:
             "liveNodes": _json_numbers(series.live_nodes[records]),
             "size": [len(seeds) for seeds in seeds_by_moment],
             "seeds": places_by_moment,
-            "labels": [_shown(label) for label in place_of_label],
+            "labels": list(place_of_label),
         }
 
     def _seeds_in_rank(
@@ -262,7 +270,7 @@ class PageData:
             reaches = [self._reach_row(label, steps, percents[label] != 0) for label in labels]
         return {
             "time": middles.tolist(),
-            "labels": [_shown(label) for label in labels],
+            "labels": labels,
             "percent": [percents[label].tolist() for label in labels],
             "reach": reaches,
         }
@@ -326,11 +334,13 @@ def _extreme_records(series: Series, boundaries: Array, slice_count: int) -> Arr
     return np.unique(kept)
 
 
-def _shown(label: str) -> str:
-    """Return a label as the page shows it: printable, and cut short if it is very long."""
-    if len(label) > _LONGEST_LABEL:
-        label = f"{label[:_LONGEST_LABEL]}..."
-    return printable(label)
+def _has_days_for_steps(series: Series) -> bool:
+    """Whether the times are dates, and each step is one or more whole days."""
+    if not series.has_dates or (series.times % _DAY_MILLISECONDS).any():
+        return False
+    step_count = series.steps[-1] - series.steps[0]
+    elapsed = series.times[-1] - series.times[0]
+    return bool(elapsed and elapsed % (step_count * _DAY_MILLISECONDS) == 0)
 
 
 def _json_numbers(values: Array) -> list[float | None]:

@@ -15,7 +15,6 @@ from tdn_ray.model.arrays import Array, starts_of
 from tdn_ray.model.pieces import ANSWER, RANKED, pack_records, unpack_records
 from tdn_ray.model.times import timestamp_column
 from tdn_ray.session.session import NO_ANSWERS
-from tdn_ray.sinks.records.events import EventSink
 from tdn_ray.sinks.sink import Sink
 
 GROUPS_LISTED = 100  # only these have a history
@@ -30,18 +29,13 @@ class Latest(NamedTuple):
     answered_at: float | None = None  # in seconds since 1970, so that it outlasts a restart
     histories: dict[str | None, Array] = {}  # noqa: RUF012 (by group: rows of time and spread)
     has_dates: bool = False  # if so, those times are milliseconds since 1970, and if not, steps
-    events: tuple[str, ...] = ()  # as JSON
 
 
 class LatestSink(Sink):
-    """Replaces its `latest` with each new step.
+    """Replaces its `latest` with each new step."""
 
-    It copies the recent lines of the `events` sink, which must therefore get the answers first.
-    """
-
-    def __init__(self, events: EventSink, stored: dict[str, Any] | None) -> None:
+    def __init__(self, stored: dict[str, Any] | None) -> None:
         """`stored` is its snapshot, if the run is resumed."""
-        self._events = events
         self.latest = Latest()
         if stored:
             histories = {group: np.reshape(rows, (-1, 2)) for group, rows in stored["histories"]}
@@ -50,7 +44,6 @@ class LatestSink(Sink):
                 answered_at=stored["answered_at"],
                 histories=histories,
                 has_dates=stored["has_dates"],
-                events=tuple(events.recent),
             )
 
     def write(self, answers: Answers) -> None:
@@ -64,8 +57,7 @@ class LatestSink(Sink):
             new_rows, has_dates = _history_rows(own_answers[-_ANSWERS_IN_A_HISTORY:])
             old_rows = self.latest.histories.get(group, _NO_HISTORY)
             histories[group] = np.concatenate((old_rows, new_rows))[-_ANSWERS_IN_A_HISTORY:]
-        events = tuple(self._events.recent)
-        self.latest = Latest(last_step, time.time(), histories, has_dates, events)
+        self.latest = Latest(last_step, time.time(), histories, has_dates)
 
     def snapshot(self) -> dict[str, Any]:
         latest = self.latest

@@ -6,10 +6,13 @@ import unicodedata
 from http import HTTPStatus
 from typing import Any
 
+import numpy as np
+
 from tdn_ray.algorithms.settings import Settings
-from tdn_ray.model.answers import Answers, SeedRecord
+from tdn_ray.model.answers import Answer, Answers, SeedRecord
 from tdn_ray.sinks.pages.templates import about_run, filled_page
 from tdn_ray.sinks.records.answer_lines import COUNT_FIELDS
+from tdn_ray.sinks.records.recent_events import RecentEvents
 from tdn_ray.sinks.records.seed_lines import json_moments
 from tdn_ray.sinks.server.health import Health
 from tdn_ray.sinks.server.http import Response, refusal
@@ -24,14 +27,21 @@ class Site:
     """Answers the requests to `--serve`. Its methods run in the server's thread."""
 
     def __init__(
-        self, title: str, settings: Settings, sink: LatestSink, metrics: RunMetrics, health: Health
+        self,
+        title: str,
+        settings: Settings,
+        sink: LatestSink,
+        events: RecentEvents,
+        metrics: RunMetrics,
+        health: Health,
     ) -> None:
         self._health = health
         self._sink = sink
         self._metrics = metrics
         self._has_groups = settings.is_grouped
-        page_data = about_run(title, settings) | {"isGrouped": self._has_groups}
-        self._page = filled_page("live", page_data)
+        self._events = events
+        self._about = about_run(title, settings) | {"isGrouped": self._has_groups}
+        self._page = filled_page("live", self._about | {"groupsListed": GROUPS_LISTED})
 
     def respond(self, path: str, query: dict[str, str]) -> Response:
         if path == "/":
@@ -41,21 +51,21 @@ class Site:
         if path == "/healthz":
             return self._respond_with_health()
         if path == "/groups" and self._has_groups:
-            return _json(_largest_groups(self._sink.latest.answers))
-        if path in ("/top", "/recent"):
-            return self._respond_with_answer(path, query.get("group"))
+            matches = _matching_groups(self._sink.latest.answers, query.get("search", ""))
+            return _json([_group_record(answer) for answer in matches[:GROUPS_LISTED]])
+        group = _as_in_the_input(query["group"]) if "group" in query else None
+        if path == "/top":
+            return self._respond_with_top(group)
+        if path == "/recent":
+            return _json(self._recent(group, query.get("search", "")))
         return refusal(HTTPStatus.NOT_FOUND, "There is nothing here. Try / or /top.")
 
-    def _respond_with_answer(self, path: str, group: str | None) -> Response:
+    def _respond_with_top(self, group: str | None) -> Response:
         if group is None and self._has_groups:
             return refusal(HTTPStatus.BAD_REQUEST, "Give ?group=NAME. See /groups.")
-        if group is not None:
-            if not self._has_groups:
-                return refusal(HTTPStatus.BAD_REQUEST, "This run has no groups.")
-            group = unicodedata.normalize("NFC", group.strip())  # as the input's names are
-        if path == "/top":
-            return _json(_top_record(self._sink.latest.answers, group))
-        return _json(self._recent(group))
+        if group is not None and not self._has_groups:
+            return refusal(HTTPStatus.BAD_REQUEST, "This run has no groups.")
+        return _json(_top_record(self._sink.latest.answers, group))
 
     def _respond_with_health(self) -> Response:
         verdict = self._health.verdict()
@@ -63,20 +73,46 @@ class Site:
             return _json(verdict._asdict(), HTTPStatus.SERVICE_UNAVAILABLE)
         return _json({"status": verdict.status})
 
-    def _recent(self, group: str | None) -> dict[str, Any]:
-        """Return all that the live page shows: the last answer, its history and its events."""
+    def _recent(self, group: str | None, search: str) -> dict[str, Any]:
+        """Return all that the live page shows. With no `group`, that is for the largest.
+
+        The page may have been opened on another run, so a group that makes no sense is ignored.
+        """
         latest = self._sink.latest  # read once, since the run may replace it
+        answers = latest.answers
+        matches = answers[:0]
+        if not self._has_groups:
+            group = None
+        else:
+            matches = _matching_groups(answers, search)
+            if group is None:
+                group = next(iter(answers.largest_first()[:1].group_names()), None)
         history = latest.histories.get(group)
-        events = map(json.loads, latest.events)
+        events = self._events.of(group)
         age = time.time() - latest.answered_at if latest.answered_at else None
         return {
             **self._health.verdict()._asdict(),
-            "top": _top_record(latest.answers, group),
+            "run": self._about,
+            "groups": matches[:GROUPS_LISTED].group_names(),
+            "match_count": len(matches),
+            "top": _top_record(answers, group),
+            "waiting_for": None if answers else self._why_no_answer(),
             "seconds_since_answer": age,
             "history": [] if history is None else history.tolist(),
             "history_has_dates": latest.has_dates,
-            "events": [event for event in events if event.get("group") == group],
+            "events": list(map(json.loads, events)),
+            "may_lack_events": len(events) == self._events.most,
         }
+
+    def _why_no_answer(self) -> str:
+        if self._metrics.status is None:
+            return "The run is starting."
+        status = self._metrics.status()
+        if status.step:
+            return "None has been due so far."
+        if status.totals.rows_read:
+            return "The first step is still open. It ends when a later row comes."
+        return "No row has been read."
 
 
 def _top_record(answers: Answers, group: str | None) -> dict[str, Any]:
@@ -92,8 +128,8 @@ def _top_record(answers: Answers, group: str | None) -> dict[str, Any]:
         [moment] = json_moments(answers[:1])
         record |= json.loads("{" + moment + "}")
         record["oracle_calls"] = int(answers.records["oracle_calls"][0])
-        if group is not None:
-            own_answers = answers.of_group(group)
+        if answers.groups:
+            own_answers = answers[:0] if group is None else answers.of_group(group)
     if own_answers:
         answer = own_answers.last
         [seeds] = own_answers.seed_records()
@@ -114,9 +150,27 @@ def _own_figures(record: SeedRecord) -> dict[str, Any]:
     }
 
 
-def _largest_groups(answers: Answers) -> list[dict[str, Any]]:
-    largest = answers.largest_first()[:GROUPS_LISTED]
-    return [{name: getattr(answer, name) for name in _GROUP_FIELDS} for answer in largest]
+def _as_in_the_input(name: str) -> str:
+    return unicodedata.normalize("NFC", name.strip())
+
+
+def _matching_groups(answers: Answers, search: str) -> Answers:
+    """Return the answers of the live groups whose names have this text, the largest first.
+
+    Case is ignored. A group that has just that name comes first, however small it is.
+    """
+    live = answers.largest_first()
+    wanted = _as_in_the_input(search).casefold()
+    if not (wanted and live):
+        return live
+    names = [str(name).casefold() for name in live.group_names()]
+    rows = [row for row, name in enumerate(names) if wanted in name]
+    rows.sort(key=lambda row: names[row] != wanted)
+    return live[np.array(rows, np.int64)]
+
+
+def _group_record(answer: Answer) -> dict[str, Any]:
+    return {name: getattr(answer, name) for name in _GROUP_FIELDS}
 
 
 def _json(content: object, status: HTTPStatus = HTTPStatus.OK) -> Response:
