@@ -83,6 +83,14 @@ def test_commands_that_need_no_download(page):
 
 
 @pytest.mark.parametrize("page", [README, TUTORIAL])
+def test_no_command_is_left_out(page):
+    """`cluster/local` has a test of its own. The others install, download or run these tests."""
+    scripts = [script.replace("\\\n", "") for script in blocks(page, "sh")]
+    programs = {line.split()[0] for script in scripts for line in script.splitlines()}
+    assert programs - {"tdn-ray", "scripts/run"} <= {"cluster/local", "pip", "curl", "scripts/test"}
+
+
+@pytest.mark.parametrize("page", [README, TUTORIAL])
 def test_commands_on_the_download(page, real_higgs):
     assert_print_what_is_shown([each for each in shell_examples(page) if reads_higgs(each)])
     assert Path("report.html").exists()
