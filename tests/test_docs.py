@@ -116,7 +116,14 @@ def test_the_guides_to_own_functions_and_to_looking_inside():
 
 
 @pytest.mark.parametrize(
-    "page", [README, OWN_FUNCTIONS, "docs/guides/topics.md", "docs/reference/measures.md"]
+    "page",
+    [
+        README,
+        OWN_FUNCTIONS,
+        "docs/guides/choose.md",
+        "docs/guides/topics.md",
+        "docs/reference/measures.md",
+    ],
 )
 def test_python_that_needs_no_download(page):
     assert_python_prints_what_is_shown(page)

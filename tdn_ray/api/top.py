@@ -192,6 +192,6 @@ def _tell_of_direction(stream: InputStream) -> None:
     if not stream.findings.knows_direction:
         meaning = stream.findings.description.get("meaning", "")
         log.info(
-            f"\nThis takes it that {meaning}. If the first only responds to the second, as by a "
-            "reply or a rating, add --reverse. For contacts, add --undirected."
+            f"\nThis takes it that {meaning}. If the first is the one who replies or rates, "
+            "add --reverse. For contacts, add --undirected."
         )

@@ -93,7 +93,8 @@ class Execution(ClusterAddress):
             parts.append(f"workers {self.workers}")
         if self.placement != AUTO:
             parts.append(self.placement)
-        parts.append(f"shards {self.shard_count(settings)}")
+        if self.placement != PARTITIONED:  # which has parts of the graph, and no shards
+            parts.append(f"shards {self.shard_count(settings)}")
         return f"on Ray ({', '.join(parts)})"
 
     def _settle_wait(self) -> None:

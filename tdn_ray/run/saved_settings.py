@@ -91,8 +91,12 @@ class Changes:
             else:
                 self.allow(changes)
         if flags := then.node_lists.differences(now.node_lists):
-            had = then.node_lists.describe().removeprefix(", ") or "no weights or lists of nodes"
-            self.allow([f"other {' and '.join(flags)}: it has {had}"])
+            lists = f"{_lists_in_words(then)} (now {_lists_in_words(now)})"
+            self.allow([f"other {' and '.join(flags)}: {lists}"])
+
+
+def _lists_in_words(settings: Settings) -> str:
+    return settings.node_lists.describe().removeprefix(", ") or "no lists"
 
 
 def _why_fixed(name: str, then: Settings, now: Settings) -> str | None:

@@ -20,6 +20,8 @@ from tdn_ray.sources.bad_rows import quoted
 from tdn_ray.system.notices import counted, log
 
 _LEAST_SHARE_FOUND = 0.5  # of a list's labels, below which there is a notice
+# Someone who names so few seeds or candidates means each of them, so one absence is worth a notice.
+_MOST_HAND_PICKED = 20
 # A live stream may never end, so lists are also checked after this many ends of edges.
 _ENDS_BEFORE_EARLY_CHECK = 200_000
 
@@ -92,6 +94,11 @@ class ListedNodes:
     def check_matches(self) -> None:
         """Warn, at the end of the stream, of lists of which few labels have occurred."""
         self._warn_of_few_matches(least_share=_LEAST_SHARE_FOUND, when="")
+        for option in ("candidates", "include"):
+            ids = self._ids_to_check.get(option)
+            is_hand_picked = ids is not None and len(ids) <= _MOST_HAND_PICKED
+            if is_hand_picked and self._ends_seen and not self._has_occurred[ids].all():
+                self._warn(option, self._has_occurred[self._ids_to_check.pop(option)], when="")
 
     def _warn_of_few_matches(self, least_share: float, when: str) -> None:
         """Warn once of each list of whose labels none has occurred, or less than `least_share`.

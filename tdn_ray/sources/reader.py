@@ -290,7 +290,8 @@ class Reader:
         if scan.first_disorder:
             order = f"not in time order (first at {scan.first_disorder}), so it is sorted"
             self.description["order"] = order
-            log.warning(f"{self.input.name} is {order}.")
+            if self.options.sql is None:  # a join's rows are in no order, whatever the file's are
+                log.warning(f"{self.input.name} is {order}.")
         return scan
 
     def _open_live_input(

@@ -156,6 +156,12 @@ def test_a_notice_when_few_labels_occur(listed, notice, caplog):
     assert caplog.text.count(notice or "The stream has") == (3 if notice else 0)
 
 
+@pytest.mark.parametrize("option", ["candidates", "include"])
+def test_one_mistyped_name_among_a_few_chosen_ones_gets_a_notice(option, caplog):
+    tdn_ray.track(EDGES, **{option: ["hub", "hbu"]})
+    assert caplog.text.count("it has no 'hbu'") == 1
+
+
 def test_targets_have_a_prefix_where_they_are_other_things(caplog, capsys):
     options = {"bipartite": True, "explain": "item"}
     assert tdn_ray.track([("u", "item")], weights={"target:item": 5}, **options).answer.spread == 6

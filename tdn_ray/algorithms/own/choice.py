@@ -26,7 +26,10 @@ class OwnChoice(CursorAlgorithm):
     def _run(self, cursor: PieceCursor) -> None:
         function = self.settings.own_functions["algorithm"]
         unranked = without_rankings(cursor)  # the kernel would rank seeds by reach
-        while (due := next_answer(self.store.updater, unranked, oracle_calls=0)) != NONE:
+        while True:
+            due = next_answer(self.store.updater, unranked, oracle_calls=0)
+            if due == NONE:
+                return
             if not self.store.node_count:
                 continue
             labelled = LabelledGraph(self.store.snapshot())

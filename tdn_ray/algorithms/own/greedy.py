@@ -60,9 +60,10 @@ class OwnGreedy(CursorAlgorithm):
     def _run(self, cursor: PieceCursor) -> None:
         tally = self.workspace.scratch.tally
         unranked = without_rankings(cursor)  # the kernel would rank seeds by reach
-        while (
-            due := next_answer(self.store.updater, unranked, int(tally["oracle_calls"]))
-        ) != NONE:
+        while True:
+            due = next_answer(self.store.updater, unranked, int(tally["oracle_calls"]))
+            if due == NONE:
+                return
             if not self.store.node_count:
                 continue
             graph = LabelledGraph(self.store.snapshot())

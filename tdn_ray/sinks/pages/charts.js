@@ -7,6 +7,8 @@ const TAP_PIXELS = 8; // a pointer that moves further between down and up has dr
 const SPREAD_HEIGHT = 300;
 const GAP_HEIGHT = 30;
 const ZOOM = 3;
+const FONT = "system-ui, sans-serif";
+const TICK_PIXELS = 11;
 
 // Plotly reads some HTML in its labels.
 const forPlotly = (text) => text.replace(/[&<>]/g, (sign) => `&#${sign.charCodeAt(0)};`);
@@ -157,12 +159,13 @@ class Charts {
   #layout(timelineHeight, isNarrow) {
     const { timeline, hasDates } = this.#run;
     const chartsHeight = SPREAD_HEIGHT + GAP_HEIGHT + timelineHeight;
-    const margin = { t: isNarrow ? 70 : 40, b: timeline.reach ? 120 : 50, l: isNarrow ? 45 : 70, r: 10 };
+    const labels = timeline.labels.map((label) => this.#names.text(label, isNarrow ? 12 : 30));
+    const margin = { t: isNarrow ? 70 : 40, b: timeline.reach ? 120 : 50, l: isNarrow ? narrowMargin(labels) : 70, r: 10 };
     return {
       width: this.#width,
       height: chartsHeight + margin.t + margin.b,
       margin,
-      font: { family: "system-ui, sans-serif" },
+      font: { family: FONT },
       legend: { orientation: "h", y: 1, yanchor: "bottom" },
       hovermode: "closest",
       xaxis: { type: hasDates ? "date" : "linear", anchor: "y2" },
@@ -171,17 +174,25 @@ class Charts {
         domain: [0, timelineHeight / chartsHeight],
         title: { text: isNarrow ? "" : "among the seeds" },
         tickvals: [...timeline.labels.keys()],
-        ticktext: timeline.labels.map((label) => forPlotly(this.#names.text(label, isNarrow ? 12 : 30))),
-        tickfont: { size: 11 },
+        ticktext: labels.map(forPlotly),
+        tickfont: { size: TICK_PIXELS },
         ticks: "",
         autorange: "reversed",
-        automargin: true,
+        automargin: !isNarrow,
         fixedrange: true,
         showgrid: false,
         zeroline: false,
       },
     };
   }
+}
+
+// On a phone the names get only so many pixels, however wide its fonts make them.
+function narrowMargin(labels) {
+  const pen = element("canvas").getContext("2d");
+  pen.font = `${TICK_PIXELS}px ${FONT}`;
+  const widest = Math.max(0, ...labels.map((label) => pen.measureText(label).width));
+  return Math.min(100, Math.max(45, widest + 5));
 }
 
 // Reaches differ by powers of ten, so their colours go by the logarithm.

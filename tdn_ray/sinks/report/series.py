@@ -94,7 +94,7 @@ class SeriesBuilder:
     """
 
     def __init__(self, is_bounded: bool = False) -> None:
-        """If it `is_bounded`, changes of seeds are thinned too, once there are very many."""
+        """Start with no answers. If it `is_bounded`, it also thins the changes of seeds."""
         self._is_bounded = is_bounded
         self._has_every_change = True
         self.record_count = 0  # of all that it has been given, kept or not

@@ -212,7 +212,8 @@ class Ends:
         if query := query_for_posts(sample, time, sql):
             return (
                 "it looks like posts with the ids of those that they answer. To join each to the "
-                f"author of its parent, give --sql {shlex.quote(query)}. If not, {question}"
+                f"author of its parent, give --sql {shlex.quote(query)}. If the rows are not such "
+                f"posts, {question}"
             )
         return question + _hint(sample, candidates)
 

@@ -121,7 +121,7 @@ class Splitter:
     def __init__(
         self, layout: Layout, shape: RowShape, bad_rows: BadRows, is_live: bool, has_messages: bool
     ) -> None:
-        """If the text `has_messages`, each line is one, and so is a whole record."""
+        """Start before the first line. If the text `has_messages`, each line is a whole record."""
         self._has_messages = has_messages
         self._dialect = layout.dialect
         self._width = layout.width
