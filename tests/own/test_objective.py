@@ -162,7 +162,7 @@ def share_reached(graph, seeds):
         (squared, "is not submodular"),
         (needs_two_seeds, r"is not submodular: '\w+' adds 1 to .* but 2 to the larger set"),
         (others_only, "is not monotone"),
-        (share_reached, r"falls as edges are added: .* after '\w+' -> '\w+' is added"),
+        (share_reached, r"falls as edges are added: .* also has '\w+' -> '\w+'"),
         (lambda graph, seeds: math.nan, "returned nan"),
         (lambda graph, seeds: -len(seeds), "returned -1"),
         (lambda graph, seeds: None, "returned None"),
@@ -213,7 +213,7 @@ def test_loading_runs_nothing_and_asks_for_the_function(tmp_path):
     with pytest.raises(SettingsError, match=r"Tracker.load\(path, objective=size\)"):
         Tracker.load(tmp_path / "saved")
     assert not ran.exists()
-    with pytest.raises(SettingsError, match=r"the objective size\(\), and not reach\(\)"):
+    with pytest.raises(SettingsError, match=r"objective size\(\) \(now reach\(\)\)"):
         Tracker.load(tmp_path / "saved", objective=reach)
 
     def size(graph, seeds):
@@ -227,7 +227,7 @@ def test_loading_runs_nothing_and_asks_for_the_function(tmp_path):
 
 def test_a_plain_checkpoint_takes_no_objective(tmp_path):
     Tracker().save(tmp_path / "saved")
-    with pytest.raises(SettingsError, match="made with no objective"):
+    with pytest.raises(SettingsError, match="made with objective None"):
         Tracker.load(tmp_path / "saved", objective=reach)
 
 

@@ -165,7 +165,7 @@ def test_a_server_on_loopback_answers_to_the_name_that_it_was_given(folder, capl
 def test_an_address_that_cannot_be_used(folder):
     assert "HOST:PORT" in tdn_ray("track", "in.csv", "--metrics", "web", status=2).stderr
     with socket.create_server(("127.0.0.1", 0)) as taken:
-        refusal = tdn_ray("track", "in.csv", "--metrics", taken.getsockname()[1], status=2)
+        refusal = tdn_ray("track", "in.csv", "--metrics", taken.getsockname()[1], status=1)
     assert "already in use" in refusal.stderr
 
 
