@@ -87,7 +87,7 @@ def compare(input: Input, **options: Any) -> None:
         return
     measured_fields = [field for field in _COMPARISON_FIELDS if field.key in rows[0]]
     _print_table(measured_fields, rows)
-    legend = "Quality is spread over greedy's."
+    legend = "Quality is spread over greedy's, on average. Least is that at the worst answer."
     if "certify" in options:
         legend += " The share of the optimum is proven: it is spread over a bound on that."
     log.info(legend)

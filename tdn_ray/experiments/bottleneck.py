@@ -18,8 +18,10 @@ def bottleneck_of(timing: Timing) -> Bottleneck:
     shares = timing.actor_shares or [1.0]
     imbalance = max(shares) * len(shares)
     if timing.compute * imbalance < _LEAST_BUSY_SHARE * timing.seconds:
-        return Bottleneck(None, "The actors mostly wait for reading and calls")
+        return Bottleneck(
+            None, "No actor is the bottleneck: they mostly wait for reading and calls"
+        )
     if len(shares) > 1 and imbalance < _LEAST_IMBALANCE:
-        return Bottleneck(None, "The actors are evenly loaded")
+        return Bottleneck(None, "No actor is the bottleneck: they are evenly loaded")
     actor = f"actor {shares.index(max(shares))}"
     return Bottleneck(actor, f"The bottleneck is {actor}")

@@ -42,9 +42,9 @@ _PLACEMENT_MARKERS = {
     "dedicated": "s",
     "partitioned": "P",
 }
-# The parts of a run's time have colours that the numbers of shards do not use.
-_PART_COLOURS = {"start_up": "0.75", "compute": "C2", "waiting": "C3", "transfer": "C4"}
-_SHARD_COLOURS = ("C0", "C1", "C5", "C6", "C8", "C9")
+# One legend serves all the panels, so these differ from each other and from the tasks' colours.
+_PART_COLOURS = {"compute": "C2", "waiting": "C3", "transfer": "C4"}
+_SHARD_COLOURS = ("navy", "darkgoldenrod", "teal", "maroon", "darkolivegreen", "mediumvioletred")
 
 
 def plot_comparison(
@@ -201,8 +201,8 @@ def _plot_time_parts(panel: Axes, timings: list[Timing]) -> None:
     left = np.zeros(len(timings))  # where each bar's next part begins
     for part, colour in _PART_COLOURS.items():
         seconds = [getattr(run, part) for run in timings]
-        panel.barh(bar_positions, seconds, left=left, color=colour, label=part.replace("_", "-"))
+        panel.barh(bar_positions, seconds, left=left, color=colour, label=part)
         left += seconds
     panel.set_yticks(bar_positions, names)
-    panel.set(xlabel="seconds", ylabel="workers x shards")
+    panel.set(xlabel="seconds after start-up", ylabel="workers x shards")
     panel.invert_yaxis()

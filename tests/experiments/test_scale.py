@@ -30,7 +30,7 @@ def test_scale_measures_projects_and_plots(tmp_path):
     speed_ups = results["projected_speed_up"]["1"]  # none, if a noisy machine failed the checks
     assert all(0 < speed_up <= int(cores) for cores, speed_up in speed_ups.items())
     assert ("Projected" if speed_ups else "no projection") in done.stdout
-    assert re.search(r"workers 4, shards 1:( \d+%){4}\. The (actors|bottleneck) ", done.stdout)
+    assert re.search(r"workers 4, shards 1:( \d+%){4}\. (No actor|The bottleneck) is ", done.stdout)
     assert ("more workers than" in done.stderr) == (usable_cores() < 4)
     assert (tmp_path / "scale.png").read_bytes().startswith(b"\x89PNG")
 
