@@ -9,7 +9,6 @@ from typing import Any
 
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.model.interactions import NO_INTERACTIONS, decode_rows, encode_rows
-from tdn_ray.model.labels import LabelColumn
 from tdn_ray.model.pieces import pack_records, unpack_edges
 from tdn_ray.sources.spec import TimeFindings
 
@@ -132,12 +131,13 @@ def _from_version_4(old: dict[str, Any]) -> dict[str, Any]:
 
 def _edges_as_rows(session: dict[str, Any]) -> dict[str, Any]:
     """Return the keys of a session that change when its edges and labels become logs."""
-    # These are imported late, so that a run of another algorithm loads none of their kernels.
-    from tdn_ray.session.label_log import pack_numbered_labels
-    from tdn_ray.session.saved_rows import stretch_of_edges
+    # This is imported late, so that a run of another algorithm loads none of its kernels.
+    from tdn_ray.session.saved_rows import as_rows
 
     edges = unpack_edges(session["edges"])
-    stretch = stretch_of_edges(edges)
-    labels = pack_numbered_labels(LabelColumn.of(session["labels"]))
-    rows = {"stretches": [stretch._asdict()], "labels": [{"frames": [labels]}]}
+    saved = as_rows(edges, session["labels"])
+    rows = {
+        "stretches": [stretch._asdict() for stretch in saved.stretches],
+        "labels": [{"frames": frames} for frames in saved.labels],
+    }
     return {"labels": [], "edges": pack_records(edges[:0]), "rows": rows}

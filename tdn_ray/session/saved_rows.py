@@ -61,16 +61,12 @@ def renumbered(saved: SavedRows, now: int, folder: LogFolder | None = None) -> S
     return SavedRows(stretches, labels=((pack_numbered_labels(labels),),))
 
 
-def stretch_of_edges(arrivals: Array) -> Stretch:
-    """Return edges as a stretch of rows that is held in memory."""
-    firsts = range(0, len(arrivals), _ARRIVALS_A_FRAME)
-    return held_stretch(rows_from(arrivals[first : first + _ARRIVALS_A_FRAME]) for first in firsts)
-
-
 def as_rows(arrivals: Array, labels: list[Label]) -> SavedRows:
     """Return a graph as logs in memory. The ends of its edges are places in `labels`."""
+    firsts = range(0, len(arrivals), _ARRIVALS_A_FRAME)
+    many_rows = (rows_from(arrivals[first : first + _ARRIVALS_A_FRAME]) for first in firsts)
     label_frame = pack_numbered_labels(LabelColumn.of(labels))
-    return SavedRows((stretch_of_edges(arrivals),), labels=((label_frame,),))
+    return SavedRows((held_stretch(many_rows),), labels=((label_frame,),))
 
 
 def as_edges(saved: SavedRows, now: int) -> tuple[Array, list[Label]]:
