@@ -77,3 +77,38 @@ class Table(ABC):
         None is yielded when the input is idle. `ends` are the columns of the source and the target.
         A format may rely on their having labels, and so no free text.
         """
+
+
+class WrappedTable(Table):
+    """Passes on all that another table says of itself. A subclass changes some of that."""
+
+    def __init__(self, table: Table) -> None:
+        self._table = table
+        self.names = table.names
+        self.sample = table.sample
+        self.width = table.width
+        self.preamble = table.preamble
+        self.notices = table.notices
+        self.added_columns = table.added_columns
+        self.rounded_numbers = table.rounded_numbers
+        self.is_undirected = table.is_undirected
+        self.is_sheet = table.is_sheet
+        self.has_quoted_lines = table.has_quoted_lines
+        self.has_types = table.has_types
+        self.has_tidy_labels = table.has_tidy_labels
+
+    @property
+    def is_between_rows(self) -> bool:
+        return self._table.is_between_rows
+
+    def is_whole_row(self, line: str) -> bool:
+        return self._table.is_whole_row(line)
+
+    def is_other_header(self, line: str) -> bool:
+        return self._table.is_other_header(line)
+
+    def first_cells(self, column: int) -> Cells:
+        return self._table.first_cells(column)
+
+    def describe(self) -> str:
+        return self._table.describe()

@@ -14,7 +14,7 @@ import pyarrow as pa
 from tdn_ray.model.arrays import Array
 from tdn_ray.sources.bad_rows import BadRows
 from tdn_ray.sources.spec import MESSAGE_TIME
-from tdn_ray.sources.table import Cells, Chunk, Table
+from tdn_ray.sources.table import Chunk, Table, WrappedTable
 from tdn_ray.sources.transport.decoding import Lines
 from tdn_ray.sources.transport.kafka.partition import offset_of
 
@@ -140,22 +140,13 @@ class MessageLines:
         return "" if line in self.headers else line
 
 
-class MessageTable(Table):
+class MessageTable(WrappedTable):
     """A table of messages' lines, which can also give each row's `MESSAGE_TIME` as a column."""
 
     def __init__(self, table: Table, lines: MessageLines) -> None:
-        self._table = table
+        super().__init__(table)
         self._lines = lines
-        self.names = table.names
-        self.sample = table.sample
-        self.width = table.width
-        self.notices = table.notices
-        self.has_types = table.has_types
-        self.has_tidy_labels = table.has_tidy_labels
-        self.has_quoted_lines = table.has_quoted_lines
-
-    def first_cells(self, column: int) -> Cells:
-        return self._table.first_cells(column)
+        self.preamble = ()  # messages have no line numbers, so none is above the table
 
     def describe(self) -> str:
         return f"messages, {self._table.describe()}".replace("JSON Lines", "JSON")

@@ -22,7 +22,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from tdn_ray.sources.options import ReadOptions
-from tdn_ray.sources.table import MOST_INTERACTIONS_A_ROW, Cells, Chunk, Table
+from tdn_ray.sources.table import MOST_INTERACTIONS_A_ROW, Cells, Chunk, Table, WrappedTable
 from tdn_ray.sources.values.cells import as_text
 from tdn_ray.sources.values.lists import as_written, expanded, has_lists
 from tdn_ray.system.notices import InputError
@@ -85,11 +85,11 @@ def inner_names(table: Table, column: int) -> list[str]:
     return [table.names[column] + suffix for suffix in suffixes]
 
 
-class _WiderTable(Table):
+class _WiderTable(WrappedTable):
     """A table with some added columns after its own."""
 
     def __init__(self, table: Table, added: list[_AddedColumn]) -> None:
-        self._table = table
+        super().__init__(table)
         self._added = dict(enumerate(added, table.width))  # by column number
         self._bases_listing_nodes = {column.base for column in added if column.lists_nodes}
 
@@ -101,28 +101,13 @@ class _WiderTable(Table):
             texts = as_text(self.first_cells(column)).tolist()
             for row, text in zip(self.sample, texts, strict=True):
                 row.append(text)
-
-        # `has_tidy_labels` is not carried over, since nothing has tidied the added cells.
-        self.preamble = table.preamble
-        self.notices = table.notices
-        self.rounded_numbers = table.rounded_numbers
-        self.is_undirected = table.is_undirected
-        self.is_sheet = table.is_sheet
-        self.has_quoted_lines = table.has_quoted_lines
-        self.has_types = table.has_types
+        self.has_tidy_labels = False  # nothing has tidied the added cells
 
     def first_cells(self, column: int) -> Cells:
         if column in self._added:
             added = self._added[column]
             return added.make(self._table.first_cells(added.base))
         return self._table.first_cells(column)
-
-    @property
-    def is_between_rows(self) -> bool:
-        return self._table.is_between_rows
-
-    def describe(self) -> str:
-        return self._table.describe()
 
     def chunks(self, columns: list[int], ends: Sequence[int] = ()) -> Iterator[Chunk | None]:
         """Yield these columns, making each added one from its base. None means an idle input."""
