@@ -27,6 +27,7 @@ from tdn_ray.sinks.last_step.graph_file import GraphSink
 from tdn_ray.sinks.options import OutputOptions
 from tdn_ray.sinks.records.events import EventSink
 from tdn_ray.sinks.records.grouping import check_grouping_allows
+from tdn_ray.sinks.records.recent_events import RecentEvents
 from tdn_ray.sinks.records.sink import RecordSink
 from tdn_ray.sinks.report.sink import ReportSink
 from tdn_ray.sinks.sink import Sink, Sinks
@@ -83,9 +84,10 @@ class Outputs(Sinks):
             self._paths.add_checkpoint_folder(checkpoints)
 
         self.records = record_sink(options, settings, stream, self._paths)
-        self.events = (
-            EventSink(events, options.hold, settings.is_grouped) if events or is_served else None
-        )
+        recent_events = RecentEvents(settings.is_grouped) if is_served else None
+        self.events: EventSink | None = None
+        if events or is_served:
+            self.events = EventSink(events, options.hold, recent_events)
         self.report = ReportSink(report, settings, stream) if report else None
         # A resumed report reads the earlier answers back from the file of records.
         if report and checkpoints and not self.records.keeps_every_answer:

@@ -58,7 +58,8 @@ class Servers:
             endpoint = Endpoint(*options.metrics_address, self._metrics.respond, "--metrics")
             endpoints.append(exits.enter_context(closing(endpoint)))
             log.info(f"Metrics are at {endpoint.url}metrics")
-        if options.serve_address and events:
+        if options.serve_address:
+            assert events and events.recent
             latest = LatestSink(saved_sinks.get("latest"))
             self.sink = latest
             self.recalled = latest.latest.answers

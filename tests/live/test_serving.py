@@ -93,6 +93,16 @@ def test_a_checkpoint_that_was_never_served_has_an_answer_at_once(algorithm, eve
     assert lines_in("out.jsonl") == records("log", *options)[: 8 // every]
 
 
+def test_only_a_served_run_saves_its_recent_events():
+    options = (*OPTIONS, "-o", "out.jsonl", "--events", "events.jsonl", "--checkpoint", "saved")
+    append(*ROWS)
+    tdn_ray("track", "log", *options)
+    assert lines_in("events.jsonl")
+    with served("log", *options, "--follow") as client:
+        wait_until(client.seeds)
+        assert client.get("/recent")["events"] == []
+
+
 def test_new_settings_show_at_once():
     saving = (*FOLLOWING, "--checkpoint", "saved")
     append(*ROWS)

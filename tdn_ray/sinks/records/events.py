@@ -28,15 +28,15 @@ _START_BYTES = 64
 class EventSink(Sink):
     """Writes a JSON line for each node that enters the seeds or leaves them.
 
-    With no file, it only keeps the `recent` lines, for the page of `--serve`.
+    It also keeps the `recent` lines for the page of `--serve`, and may then have no file.
     """
 
-    def __init__(self, path: Path | None, hold: int, has_groups: bool) -> None:
+    def __init__(self, path: Path | None, hold: int, recent: RecentEvents | None) -> None:
         """A node enters or leaves only once `hold` answers in a row agree."""
         if str(path) == "-":
             raise SettingsError("--events needs a file. For standard output, give /dev/stdout.")
         self.path = path
-        self.recent = RecentEvents(has_groups)
+        self.recent = recent
         self._rosters = Rosters(hold)
         self._mark: Mark | None = None  # of the checkpoint that it resumes from
         self._saved_step: int | None = None  # of that checkpoint, if it has this sink's state
@@ -66,8 +66,9 @@ class EventSink(Sink):
             # empty, so that the new file gets an event for the entry of each present seed.
             return
         self._rosters.restore(stored["rosters"])
-        groups = self.recent.restore(stored["recent"])
-        self.recent.note_ended(filter(self._rosters.lacks, groups))
+        if self.recent:
+            groups = self.recent.restore(stored["recent"])
+            self.recent.note_ended(filter(self._rosters.lacks, groups))
 
     def allow_for_rotation(self, journal: Journal) -> None:
         """Begin the file anew if it is this run's own, and was rotated after the checkpoint."""
@@ -110,9 +111,10 @@ class EventSink(Sink):
             lines.append(f'{{{moment}, "event": "{event}", "seed": {seed_text}{group_member}}}\n')
         if self._file:
             self._file.write("".join(lines).encode())
-        groups = [group for _, _, group in events]
-        self.recent.add(groups, lines)
-        self.recent.note_ended(filter(self._rosters.lacks, groups))
+        if self.recent:
+            groups = [group for _, _, group in events]
+            self.recent.add(groups, lines)
+            self.recent.note_ended(filter(self._rosters.lacks, groups))
 
     def finish(self, ending: Ending) -> None:
         if self._file:
@@ -122,7 +124,7 @@ class EventSink(Sink):
         stored = {
             "mark": self._file.mark() if self._file else None,
             "rosters": self._rosters.stored(),
-            "recent": self.recent.stored(),
+            "recent": self.recent.stored() if self.recent else [],
         }
         return {"events": stored}
 
