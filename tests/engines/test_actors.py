@@ -1,5 +1,7 @@
 """What actors, their balancer and the choice of a plan do by themselves, with no Ray running."""
 
+import time
+
 import numpy as np
 import pytest
 
@@ -50,6 +52,19 @@ def test_any_class_can_be_a_host():
         assert first.value == start + 1
         assert second.value == start + 7
     assert list(pool.workload.task_cpu) == ["add"]  # setting up is no piece's work
+
+
+def test_setting_up_is_no_part_of_an_actors_share(monkeypatch):
+    clock = Total(start=0)
+    monkeypatch.setattr(time, "process_time", lambda: clock.total)
+
+    def make_host():
+        clock.add(100)
+        return clock
+
+    actor = ShardActor(InProcessCalls())
+    reply = actor.execute(0, make_host, tasks=[("add", None, (3,), {})])
+    assert reply.process_cpu == 3
 
 
 def test_an_actor_refuses_a_call_twice():

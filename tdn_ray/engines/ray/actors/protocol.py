@@ -33,7 +33,7 @@ class Reply(NamedTuple):
     """What a shard actor gives back for one call's tasks."""
 
     values: list[TimedValue]  # one for making the host, if it was made, and one for each task
-    process_cpu: float  # the whole actor's processor time since its last reply
+    process_cpu: float  # the whole actor's processor time since its last reply or set-up
     fetches: list[tuple[float, float]]  # the start and end of each from the object store
     clock_offset: float  # add this to the actor's `time.perf_counter` for seconds since 1970
 

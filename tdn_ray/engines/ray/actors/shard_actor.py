@@ -45,6 +45,7 @@ class ShardActor(Actor):
         fetches: list[tuple[float, float]] = []
         if make_host is not None:
             values.append(_timed(self._replace_host, (make_host,), {}))
+            self._reported_cpu = time.process_time()  # so that setting up is not counted as work
         if number != self._next_call_number:
             raise OutOfStepError(
                 f"A shard actor expected call {self._next_call_number} and got {number}."
