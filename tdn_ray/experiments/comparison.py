@@ -108,6 +108,8 @@ def run_comparison(
         rows = []
         for name, trial in trials.items():
             row = _row(name, trial, trials[YARDSTICK])
+            if names_a_function(contenders[name].algorithm):  # whose work we cannot count
+                row |= {"oracle_calls": None, "traversals": None}
             if certified:
                 row |= _against_optimum(trial, certified)
             row["peak_megabytes"] = megabytes[name]

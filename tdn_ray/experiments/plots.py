@@ -72,13 +72,15 @@ def _plot_spreads(panel: Axes, trials: Mapping[str, Trial]) -> None:
     _use_short_ticks(panel)
 
 
-def _plot_bars(panel: Axes, label: str, names: list[str], values: list[float]) -> None:
+def _plot_bars(panel: Axes, label: str, names: list[str], values: list[float | None]) -> None:
     """Draw a bar for each algorithm, from the top down, in the colour of its line."""
     # "C0", "C1" and so on are the colours that matplotlib gives to lines, in turn.
     colours = [f"C{number}" for number in range(len(names))]
-    bars = panel.barh(names, values, color=colours)
-    panel.bar_label(bars, [_short_number(value) for value in values], padding=3, fontsize=9)
-    right_edge = 1.22 * max(values)  # which leaves room for the longest bar's label
+    lengths = [value or 0 for value in values]
+    texts = ["not counted" if value is None else _short_number(value) for value in values]
+    bars = panel.barh(names, lengths, color=colours)
+    panel.bar_label(bars, texts, padding=3, fontsize=9)
+    right_edge = 1.22 * max(lengths)  # which leaves room for the longest bar's label
     panel.set(xlabel=label, xlim=(0, right_edge or 1))  # if all are 0, the axis still needs a width
     _use_short_ticks(panel)
     panel.invert_yaxis()

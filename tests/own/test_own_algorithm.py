@@ -94,3 +94,5 @@ def test_compare_puts_it_beside_the_others():
     results = tdn_ray.compare(rows, k=1, step=1, algorithms=algorithms)
     qualities = {row["algorithm"]: row["mean_quality"] for row in results}
     assert qualities == {"greedy": 1, "hist": 1, "busiest": 0.6, "<lambda>": 0.2, "<lambda> 4": 0}
+    counted = [row["algorithm"] for row in results if row["oracle_calls"] is not None]
+    assert counted == ["greedy", "hist"]

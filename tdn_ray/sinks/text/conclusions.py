@@ -178,15 +178,18 @@ def _verdict(answer: Answer, bound: int | float, settings: Settings) -> str:
     k = settings.k
     has_included = bool(settings.node_lists.include)
     opening = "With the included nodes, no" if has_included else "No"
+    has_objective = settings.measure.own_function is not None
     if k == 1:
-        none_reach_more = f"{opening} {possible_seed(settings)} reaches more"
+        verb = "is worth" if has_objective else "reaches"
+        none_is_better = f"{opening} {possible_seed(settings)} {verb} more"
         these_are = "this is"
     else:
-        none_reach_more = f"{opening} {k} {possible_seed(settings)}s reach more"
+        verb = "are worth" if has_objective else "reach"
+        none_is_better = f"{opening} {k} {possible_seed(settings)}s {verb} more"
         these_are = "these are"
 
     rounded_up = figure(bound, settings, is_bound=True)
-    limit = f"{none_reach_more} than {rounded_up}"
+    limit = f"{none_is_better} than {rounded_up}"
     if answer.spread != bound:
         shortfall = _shortfall_in_percent(answer.spread, bound)
         return f"{limit}, so {these_are} within {shortfall}% of the best possible."
@@ -194,7 +197,7 @@ def _verdict(answer: Answer, bound: int | float, settings: Settings) -> str:
     # The spread equals the bound, so the seeds are the best. The bound's figure is left out if
     # rounding it up would make it look larger than the spread.
     if rounded_up != figure(bound, settings):
-        limit = none_reach_more
+        limit = none_is_better
     best = "the best possible"
     # "The best possible 5" is said only of exactly that many seeds, with none included.
     if k > 1 and len(answer.seeds) == k and not has_included:
