@@ -98,7 +98,8 @@ def compare(data: Any, /, **options: Any) -> list[dict[str, Any]]:
 
     Returns a row for each: its `algorithm`, its `mean_quality` and `least_quality` (its spread
     over greedy's), `oracle_calls`, `traversals`, `interactions_a_second`, `peak_megabytes` and
-    `settings`. With `certify`, `mean_of_optimum` and `least_of_optimum` are its spread over a tight
+    `settings`. The calls and traversals of your own algorithm are None, since they cannot be
+    counted. With `certify`, `mean_of_optimum` and `least_of_optimum` are its spread over a tight
     bound on the best possible. With `output`, it also writes compare.json and compare.png.
 
     With `predict=N`, it compares measures instead. At each of ten moments it chooses k `seeds` on
@@ -141,7 +142,8 @@ def scale(data: Any, /, **options: Any) -> list[dict[str, Any]]:
     """Measure the speed-up on Ray over workers, shards and placements, as `tdn-ray scale` does.
 
     Returns a row for each run, with the one in process first: its `placement`, `workers`,
-    `shards`, `seconds`, `speed_up`, `serial_share`, `repeated_work` and more.
+    `shards`, `seconds`, `speed_up`, `serial_share`, `repeated_work`, `actor_shares`, its
+    `bottleneck` in words, some `advice`, and more.
     With `forecast`, `projected_speed_up` maps numbers of cores to what a model expects. It is empty
     if the `projection_error` is large. With `output`, it also writes scale.json and scale.png.
     """

@@ -119,6 +119,7 @@ def _print_actor_shares(rows: Sequence[Mapping[str, Any]]) -> None:
         shares = " ".join(f"{share:.0%}" for share in row["actor_shares"])
         run = f"{row['placement']}, workers {row['workers']}, shards {row['shards']}"
         print(f"{run}: {shares}. {row['bottleneck']}.")
+        print(f"  {row['advice']}")
 
 
 def _print_projection(shards: int | str, speed_ups: dict[Any, float], error: float | None) -> None:

@@ -6,14 +6,13 @@ instance's thresholds are split, and a *placement* that says how work is given t
 """
 
 from dataclasses import asdict, replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 from tdn_ray.algorithms.settings import Settings
-from tdn_ray.engines.capacity import actors_at_start, actors_expected, check_machine
+from tdn_ray.engines.capacity import actors_at_start, check_machine
 from tdn_ray.engines.execution import Execution
-from tdn_ray.experiments.bottleneck import bottleneck_of
+from tdn_ray.experiments.bottleneck import Bottleneck, bottleneck_of
 from tdn_ray.experiments.options import ExperimentOptions, Sweep
 from tdn_ray.experiments.scaling import (
     CHECK_WORKERS,
@@ -26,6 +25,7 @@ from tdn_ray.experiments.scaling import (
     project,
     series_of,
 )
+from tdn_ray.experiments.timeline import Timeline
 from tdn_ray.model.options import as_path
 from tdn_ray.sinks.files.paths import paths_reading
 from tdn_ray.sinks.files.writing import write_json
@@ -51,23 +51,37 @@ def run_sweep(
     paths = paths_reading(stream.files, settings.node_lists)
     with paths.results_in(folder, ["scale.json", "scale.png"]):
         runs = _Runs(stream, settings, settings.steps_in(options.every), limit, cores)
-        timings = [runs.alone.timing]
-        # The figure shows the actors of the run that has the most, so only that one is traced.
-        drawn = max(executions, key=partial(actors_expected, settings))
-        timeline = runs.run_with(replace(drawn, is_traced=True)).timeline if folder else None
-        timings += [runs.run_with(execution).timing for execution in executions]
+        measured = [runs.run_with(replace(each, is_traced=bool(folder))) for each in executions]
+        timings = [run.timing for run in (runs.alone, *measured)]
         projections = runs.projections(executions) if sweep.forecast else {}
         if folder:
             from tdn_ray.experiments.plots import plot_scaling
 
             write_json(folder / "scale.json", runs.results(timings, projections))
-            title = f"{settings.algorithm} on {Path(stream.name).name}"
-            assert timeline is not None
-            bottleneck = bottleneck_of(runs.run_with(drawn).timing)
-            drawn_run = (drawn.describe_place(settings), timeline, bottleneck)
+            title = f"{Path(stream.name).name}: {settings.describe()}"
+            drawn_run = _run_to_draw(executions, measured, settings)
             plot_scaling(title, timings, projections, drawn_run, folder / "scale.png")
             log.info(f"Wrote scale.json and scale.png in {folder}.")
-    return [_row(timing, projections) for timing in timings]
+    return [_row(timing, settings, projections) for timing in timings]
+
+
+def _run_to_draw(
+    executions: list[Execution], measured: list[Measurement], settings: Settings
+) -> tuple[str, Timeline, Bottleneck]:
+    """Return the place, the timeline and the bottleneck of the run that has the most actors.
+
+    Of several such runs, it is the one in which one actor has the largest share of the work.
+    """
+
+    def interest(place: int) -> tuple[int, float]:
+        timing = measured[place].timing
+        return timing.workers, max(timing.actor_shares, default=0)
+
+    place = max(range(len(measured)), key=interest)
+    run = measured[place]
+    assert run.timeline is not None
+    bottleneck = bottleneck_of(run.timing, settings)
+    return executions[place].describe_place(settings), run.timeline, bottleneck
 
 
 def _check_executions(executions: list[Execution], settings: Settings, cores: int | None) -> None:
@@ -81,12 +95,16 @@ def _check_executions(executions: list[Execution], settings: Settings, cores: in
         )
 
 
-def _row(timing: Timing, projections: dict[Series, Projection]) -> dict[str, Any]:
+def _row(
+    timing: Timing, settings: Settings, projections: dict[Series, Projection]
+) -> dict[str, Any]:
     """Return a run's timing, with any projection for its shards if it ran on Ray."""
     row = asdict(timing) | {"projected_speed_up": None, "projection_error": None}
-    row["bottleneck"] = None
+    row |= {"bottleneck": None, "advice": None}
     if timing.workers:
-        row["bottleneck"] = bottleneck_of(timing).words
+        bottleneck = bottleneck_of(timing, settings)
+        row["bottleneck"] = bottleneck.words
+        row["advice"] = bottleneck.advice
         projection = projections.get(timing.series, _NO_PROJECTION)
         row["projected_speed_up"] = dict(projection.speed_ups)
         row["projection_error"] = projection.error

@@ -25,8 +25,10 @@ _TASK_COLOURS = {
     "answer": "#e377c2",
     "process": "#393b79",
     "keep_up": "#bcbd22",
+    "skip_to": "#bcbd22",  # these three all keep an actor's own graph up to date
+    "play_until": "#bcbd22",
 }
-_SPARE_COLOURS = ("#98df8a", "#e7ba52", "#c5b0d5", "#ad494a", "#637939", "#9edae5")
+_SPARE_COLOURS = ("#e7ba52", "#c5b0d5", "#ff9896", "#9edae5", "#c49c94", "#dbdb8d")
 _OTHER_COLOUR = "0.4"
 _BAR_HEIGHT = 0.8
 
@@ -85,7 +87,7 @@ def plot_close_up(panel: Axes, timeline: Timeline) -> None:
     _name_rows(panel, actors)
     panel.set(xlabel="seconds", xlim=(start - timeline.started, end - timeline.started))
     panel.xaxis.set_major_locator(MaxNLocator(4))
-    panel.set_title("A close-up of its tasks", fontsize="medium")
+    panel.set_title("Its single tasks", fontsize="medium")
 
 
 def _named(spans: Iterable[Span]) -> list[_NamedSpan]:
@@ -99,14 +101,18 @@ def _actors_in(timeline: Timeline) -> list[str]:
 def _stretch_to_show(timeline: Timeline, actor_count: int) -> tuple[float, float]:
     """Return the start and end of a stretch from the middle of the last spans that were kept."""
     spans = _named(timeline.last if timeline.left_out else [*timeline.first, *timeline.last])
+    spans = [span for span in spans if span.end > timeline.started]  # the others are of start-up
     chosen = [span for span in spans if span.kind == BARRIER]
     count = _CLOSE_UP_BARRIERS
     if not chosen:
         chosen = [span for span in spans if span.kind == TASK and span.process != DRIVER]
         count = _CLOSE_UP_TASKS * actor_count
+    if not chosen:
+        return timeline.started, timeline.started + timeline.slice_seconds
     first = max(0, (len(chosen) - count) // 2)
     chosen = chosen[first : first + count]
-    return min(span.start for span in chosen), max(span.end for span in chosen)
+    start = max(timeline.started, min(span.start for span in chosen))
+    return start, max(span.end for span in chosen)
 
 
 def _colours_of(tasks: list[_NamedSpan]) -> dict[str, str]:

@@ -8,6 +8,7 @@ import pytest
 from support.command import tdn_ray
 
 from tdn_ray import scale, track
+from tdn_ray.algorithms.settings import Settings
 from tdn_ray.engines.costs import Workload
 from tdn_ray.experiments.bottleneck import bottleneck_of
 from tdn_ray.experiments.scaling import Measurement, Timing, modelled_seconds, project
@@ -30,7 +31,7 @@ def test_scale_measures_projects_and_plots(tmp_path):
     speed_ups = results["projected_speed_up"]["1"]  # none, if a noisy machine failed the checks
     assert all(0 < speed_up <= int(cores) for cores, speed_up in speed_ups.items())
     assert ("Projected" if speed_ups else "no projection") in done.stdout
-    assert re.search(r"workers 4, shards 1:( \d+%){4}\. (No actor|The bottleneck) is ", done.stdout)
+    assert re.search(r"workers 4, shards 1:( \d+%){4}\. The (actors|bottleneck) ", done.stdout)
     assert ("more workers than" in done.stderr) == (usable_cores() < 4)
     assert (tmp_path / "scale.png").read_bytes().startswith(b"\x89PNG")
 
@@ -115,16 +116,62 @@ def test_a_projection_is_shown_only_if_runs_on_more_workers_bear_it_out():
     assert project(alone, base, checks={}) == ({}, None)
 
 
+def timing_of(compute, shares, shards=1, speed_up=1.5, serial_share=0.1):
+    """Make up a run of 10 seconds, in which the average actor works for `compute` of them."""
+    return Timing(
+        workers=len(shares),
+        shards=shards,
+        placement="auto",
+        start_up=0,
+        seconds=10,
+        compute=compute,
+        waiting=10 - compute,
+        transfer=0,
+        answers_digest="",
+        processor_seconds=0,
+        speed_up=speed_up,
+        serial_share=serial_share,
+        actor_shares=shares,
+    )
+
+
 @pytest.mark.parametrize(
-    ("compute", "shares", "actor", "words"),
+    ("compute", "shares", "actor", "words", "advice"),
     [
-        (9, [0.51, 0.49], None, "evenly loaded"),
-        (4, [0.1, 0.7, 0.2], "actor 1", "bottleneck is actor 1"),
-        (1, [0.7, 0.3], None, "mostly wait"),
+        (9, [0.51, 0.49], None, "evenly loaded", "More workers"),
+        (6, [0.51, 0.49], None, "evenly loaded", "Heavier steps"),
+        (4, [0.1, 0.7, 0.2], "actor 1", "bottleneck is actor 1", "Try another --placement"),
+        (9, [1.0], "actor 0", "bottleneck is actor 0", "More workers"),
+        (1, [0.7, 0.3], None, "bottleneck is the reading", "Heavier steps"),
     ],
 )
-def test_the_bottleneck(compute, shares, actor, words):
-    timing = Timing(len(shares), 1, "packed", 0, 10, compute, 10 - compute, 0, "", 0)
-    timing.actor_shares = shares
-    assert bottleneck_of(timing).actor == actor
-    assert words in bottleneck_of(timing).words
+def test_the_bottleneck(compute, shares, actor, words, advice):
+    bottleneck = bottleneck_of(timing_of(compute, shares), Settings())
+    assert bottleneck.actor == actor
+    assert words in bottleneck.words
+    assert bottleneck.advice.startswith(advice)
+
+
+@pytest.mark.parametrize(
+    ("options", "shards", "advice"),
+    [
+        ({"algorithm": "sieve"}, 3, "--shards"),
+        ({"algorithm": "sieve"}, 4, "--placement"),
+        ({"algorithm": "greedy"}, 1, "many answers"),
+        ({"algorithm": "greedy", "chance": 0.1}, 1, "--placement"),
+        ({"is_grouped": True}, 1, "--where"),
+    ],
+)
+def test_advice_on_one_busy_actor_suits_how_the_work_is_shared(options, shards, advice):
+    timing = timing_of(6, [0.7, 0.3], shards)
+    assert advice in bottleneck_of(timing, Settings(**options)).advice
+
+
+def test_more_workers_are_not_advised_if_none_are_faster():
+    timing = timing_of(9, [0.5, 0.5], speed_up=0.6)
+    assert bottleneck_of(timing, Settings()).advice == "This run is faster without workers."
+
+
+def test_no_other_sharing_is_advised_if_most_of_the_work_is_serial():
+    timing = timing_of(6, [0.7, 0.3], serial_share=0.8)
+    assert bottleneck_of(timing, Settings()).advice.startswith("Reading and calls take")
