@@ -9,10 +9,12 @@ from tdn_ray.experiments.scaling import Timing
 # These two are shares of the run's time.
 _LEAST_BUSY_SHARE = 0.5  # an actor that works less does not hold the run up
 _WELL_USED_SHARE = 0.75  # actors that work less would gain more from heavier steps than from help
-_LEAST_IMBALANCE = 1.1  # an actor's work, over an even share
+_LEAST_IMBALANCE = 1.2  # an actor's work, over an even share
+# These two are shares of the processor time in process.
 _MOST_SERIAL_SHARE = 0.5  # beyond this, no number of workers could double the speed
+_MOST_REPEATED_WORK = 0.5
 
-_HEAVIER_STEPS = "Heavier steps would keep the actors busier. Try a larger --batch or --step."
+_HEAVIER_STEPS = "A larger --batch or --step keeps the actors busier, but changes the answers."
 _MORE_WORKERS = "More workers may help, if you have the cores."
 
 
@@ -32,8 +34,7 @@ def bottleneck_of(timing: Timing, settings: Settings) -> Bottleneck:
         advice = _HEAVIER_STEPS
     elif len(shares) > 1 and imbalance < _LEAST_IMBALANCE:
         words = "The actors are evenly loaded"
-        is_well_used = timing.compute >= _WELL_USED_SHARE * timing.seconds
-        advice = _MORE_WORKERS if is_well_used else _HEAVIER_STEPS
+        advice = _advice_on_even_actors(timing, settings)
     else:
         actor = f"actor {shares.index(max(shares))}"
         words = f"The bottleneck is {actor}"
@@ -41,19 +42,39 @@ def bottleneck_of(timing: Timing, settings: Settings) -> Bottleneck:
 
     if timing.serial_share > _MOST_SERIAL_SHARE:
         advice = "Reading and calls take so much of the time that workers cannot gain much."
-    if timing.speed_up <= 1 and timing.workers > 1:
-        slower = "This run is faster without workers."
-        advice = slower if advice == _MORE_WORKERS else f"{slower} {advice}"
+    if timing.workers > 1:
+        advice = _with_warning_of_no_gain(advice, timing)
     return Bottleneck(actor, words, advice)
+
+
+def _with_warning_of_no_gain(advice: str, timing: Timing) -> str:
+    """Begin the advice with a warning, if the run took longer than it did in process."""
+    seconds_in_process = timing.seconds * timing.speed_up
+    if seconds_in_process > timing.start_up + timing.seconds:
+        return advice
+    warning = "This run is faster without workers."
+    if timing.speed_up > 1:
+        warning = "This input is too short to repay the start-up."
+    return warning if advice == _MORE_WORKERS else f"{warning} {advice}"
+
+
+def _advice_on_even_actors(timing: Timing, settings: Settings) -> str:
+    if timing.compute < _WELL_USED_SHARE * timing.seconds:
+        return _HEAVIER_STEPS
+    keeps_a_histogram = settings.traits.instances is Instances.HISTOGRAM and not settings.is_grouped
+    could_be_packed = keeps_a_histogram and timing.placement in ("auto", "replicated")
+    if could_be_packed and timing.repeated_work > _MOST_REPEATED_WORK:
+        return "They repeat much of each other's work. Try --placement packed."
+    return _MORE_WORKERS
 
 
 def _advice_on_one_busy_actor(timing: Timing, settings: Settings) -> str:
     if timing.workers == 1:
         return _MORE_WORKERS
     if settings.is_grouped:
-        return "A group is never split. Give a large one a run of its own, with --where."
+        return "A group is never split. To share a large one out, give --where in place of --by."
     if settings.traits.instances is Instances.ONE and timing.shards % timing.workers:
         return "Give a number of --shards that the workers can share equally."
     if settings.traits.skips_ahead and not settings.is_mean_greedy:
         return "Each answer is one actor's work, so only many answers are shared out evenly."
-    return "Try another --placement. With track, --trace shows what that actor does."
+    return "Compare some placements, with --placement A,B. The figure shows that actor's tasks."

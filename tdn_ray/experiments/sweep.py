@@ -54,15 +54,16 @@ def run_sweep(
         measured = [runs.run_with(replace(each, is_traced=bool(folder))) for each in executions]
         timings = [run.timing for run in (runs.alone, *measured)]
         projections = runs.projections(executions) if sweep.forecast else {}
+        rows = [_row(timing, settings, projections) for timing in timings]
         if folder:
             from tdn_ray.experiments.plots import plot_scaling
 
-            write_json(folder / "scale.json", runs.results(timings, projections))
+            write_json(folder / "scale.json", runs.results(rows, projections))
             title = f"{Path(stream.name).name}: {settings.describe()}"
             drawn_run = _run_to_draw(executions, measured, settings)
             plot_scaling(title, timings, projections, drawn_run, folder / "scale.png")
             log.info(f"Wrote scale.json and scale.png in {folder}.")
-    return [_row(timing, settings, projections) for timing in timings]
+    return rows
 
 
 def _run_to_draw(
@@ -154,14 +155,14 @@ class _Runs:
         return projections
 
     def results(
-        self, timings: list[Timing], projections: dict[Series, Projection]
+        self, rows: list[dict[str, Any]], projections: dict[Series, Projection]
     ) -> dict[str, Any]:
         """Return the contents of scale.json."""
         return {
             "settings": self._settings.as_options() | self._settings.node_lists.summary(),
             "cores": self._cores,
             "answers_agree": True,  # `run_with` raises for any run whose answers differ
-            "measured": [asdict(timing) for timing in timings],
+            "measured": rows,
             "projected_speed_up": {series: each.speed_ups for series, each in projections.items()},
             "projection_error": {series: each.error for series, each in projections.items()},
             "projection_checks": [asdict(run.timing) for run in self._checks],

@@ -28,7 +28,7 @@ _TASK_COLOURS = {
     "skip_to": "#bcbd22",  # these three all keep an actor's own graph up to date
     "play_until": "#bcbd22",
 }
-_SPARE_COLOURS = ("#e7ba52", "#c5b0d5", "#ff9896", "#9edae5", "#c49c94", "#dbdb8d")
+_SPARE_COLOURS = ("#ff9896", "#c5b0d5", "#9edae5", "#c49c94", "#e7ba52", "#dbdb8d")
 _OTHER_COLOUR = "0.4"
 _BAR_HEIGHT = 0.8
 

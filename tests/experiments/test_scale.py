@@ -45,6 +45,8 @@ def test_scale_runs_only_what_was_asked_for(tmp_path, caplog):
     assert on_ray["projected_speed_up"] == {}
     assert caplog.text.count("Running ") == 2
     assert alone["actor_shares"] == []
+    _, saved = json.loads((tmp_path / "scale.json").read_text())["measured"]
+    assert (saved["bottleneck"], saved["advice"]) == (on_ray["bottleneck"], on_ray["advice"])
     assert sum(on_ray["actor_shares"]) == pytest.approx(1, abs=0.001)
     assert (tmp_path / "scale.png").read_bytes().startswith(b"\x89PNG")
 
@@ -139,10 +141,10 @@ def timing_of(compute, shares, shards=1, speed_up=1.5, serial_share=0.1):
     ("compute", "shares", "actor", "words", "advice"),
     [
         (9, [0.51, 0.49], None, "evenly loaded", "More workers"),
-        (6, [0.51, 0.49], None, "evenly loaded", "Heavier steps"),
-        (4, [0.1, 0.7, 0.2], "actor 1", "bottleneck is actor 1", "Try another --placement"),
+        (6, [0.51, 0.49], None, "evenly loaded", "A larger --batch"),
+        (4, [0.1, 0.7, 0.2], "actor 1", "bottleneck is actor 1", "Compare some placements"),
         (9, [1.0], "actor 0", "bottleneck is actor 0", "More workers"),
-        (1, [0.7, 0.3], None, "bottleneck is the reading", "Heavier steps"),
+        (1, [0.7, 0.3], None, "bottleneck is the reading", "A larger --batch"),
     ],
 )
 def test_the_bottleneck(compute, shares, actor, words, advice):
@@ -175,3 +177,15 @@ def test_more_workers_are_not_advised_if_none_are_faster():
 def test_no_other_sharing_is_advised_if_most_of_the_work_is_serial():
     timing = timing_of(6, [0.7, 0.3], serial_share=0.8)
     assert bottleneck_of(timing, Settings()).advice.startswith("Reading and calls take")
+
+
+def test_a_gain_that_start_up_eats_is_not_called_one():
+    timing = timing_of(9, [0.5, 0.5], speed_up=1.5)
+    timing.start_up = 6
+    assert "too short" in bottleneck_of(timing, Settings()).advice
+
+
+def test_actors_that_are_busy_with_the_same_work_are_told_apart():
+    timing = timing_of(9, [0.5, 0.5])
+    timing.repeated_work = 1.0
+    assert "--placement packed" in bottleneck_of(timing, Settings()).advice
