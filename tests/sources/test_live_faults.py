@@ -2,11 +2,13 @@
 
 import io
 import random
+from unittest import mock
 
 import pytest
 from support.logs import BAD_ROWS, HEADER, START, clean_text, events, in_order, line, text
 
 from tdn_ray import InputError, Tracker, read_interactions
+from tdn_ray.sources.detect.evidence import spellings
 from tdn_ray.sources.detect.text import opening
 from tdn_ray.sources.transport import archives
 
@@ -157,3 +159,13 @@ def test_a_row_that_is_later_than_the_lateness():
     rows = iter([("a", "b", 10), ("b", "c", 8), ("c", "d", 7)])
     with pytest.raises(InputError, match=r"row 3: .* than 2s .*7 after 10.* raise --lateness"):
         list(read_interactions(rows, lateness="2s"))
+
+
+def test_a_trickle_compares_its_labels_without_going_back_over_every_row(live, monkeypatch):
+    looks = mock.Mock(wraps=spellings.is_text)
+    monkeypatch.setattr(spellings, "is_text", looks)
+    lines = [f"Ada{row % 50},Bo{row},{START + row}\n" for row in range(300)]
+    lines.append(f"ada7,Bo1,{START + 300}\n")
+    with pytest.raises(InputError, match=r"line 302: the labels 'Ada7', 'ada7'"):
+        list(live(HEADER + "".join(lines).encode()))
+    assert 0 < looks.call_count < 10 * len(lines)

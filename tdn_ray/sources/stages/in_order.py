@@ -18,7 +18,7 @@ import numpy as np
 
 from tdn_ray.model.arrays import Array
 from tdn_ray.model.interactions import NO_INTERACTIONS, Interactions
-from tdn_ray.sources.detect.evidence.spellings import check_spellings, may_have_spellings
+from tdn_ray.sources.detect.evidence.spellings import LiveSpellings
 from tdn_ray.sources.parse.rows import Parsed
 from tdn_ray.sources.stages.file_scan import FileScan
 from tdn_ray.sources.stages.live_order import Order, OrderState, PartitionState, WallClock
@@ -27,7 +27,6 @@ from tdn_ray.sources.stages.sorting import sorted_by_time
 from tdn_ray.sources.stages.stage import Stage
 
 _QUIET_SECONDS = 0.5  # a shorter pause may be a writer's, in the middle of a backlog
-_ROWS_FOR_SPELLINGS = 1000  # of a live input. To compare later labels would take ever more memory.
 
 
 class OrderSnapshot(NamedTuple):
@@ -104,7 +103,7 @@ class OrderedLiveInput(Stage[OrderSnapshot]):
         # When the input was first idle after its last timely row. None if it has not been yet.
         self._quiet_since: float | None = None
         self._timely_count = order.timely_count  # as of the last time that the input was idle
-        self._first_chunks: list[Parsed] = []  # in which the labels' spellings are compared
+        self._spellings = LiveSpellings()
         self._batches = self._read()
 
     def next_batch(self) -> Interactions | None:
@@ -157,17 +156,11 @@ class OrderedLiveInput(Stage[OrderSnapshot]):
     def _compare_spellings(self, parsed: Parsed) -> None:
         """Note a question if the input's first rows spell one label in several ways."""
         parse_pass = self._parse_pass
-        room = _ROWS_FOR_SPELLINGS - sum(map(len, self._first_chunks))
         is_resumed = bool(parse_pass.start.text)
-        if room <= 0 or is_resumed or not parse_pass.questions.asks:
+        if self._spellings.is_full or is_resumed or not parse_pass.questions.asks:
             return
-        # Indexing by a mask makes a copy. A slice would keep the whole chunk in memory.
-        self._first_chunks.append(parsed[np.arange(len(parsed)) < room])
-        if any(map(may_have_spellings, self._first_chunks)):
-            has_two_kinds_of_node = parse_pass.has_two_kinds_of_node
-            check_spellings(
-                self._first_chunks, parse_pass.spec, has_two_kinds_of_node, parse_pass.questions
-            )
+        are_apart = parse_pass.has_two_kinds_of_node
+        self._spellings.add(parsed, parse_pass.spec, are_apart, parse_pass.questions)
 
     def _ready_rows(
         self, rows: Interactions, places: Array, is_last: bool

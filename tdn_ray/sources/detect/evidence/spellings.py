@@ -22,6 +22,8 @@ from tdn_ray.sources.values.labels import folded
 # Limits on the distinct labels that are compared, so that memory stays flat.
 _MOST_LABELS = 250_000
 _MOST_BYTES = 1 << 25
+_MOST_LIVE_ROWS = 1000  # to compare later labels would take ever more memory
+_NO_LABELS = pa.array([], pa.string())
 _SEPARATORS = ",;|"
 _PLAIN_BYTES = bytes(set(range(128)) - set(b"ABCDEFGHIJKLMNOPQRSTUVWXYZ@,;|"))
 _SPELLINGS_SHOWN = 3
@@ -43,6 +45,47 @@ def check_spellings(
     """
     sources = _distinct(parsed.source for parsed in chunks)
     targets = _distinct(parsed.target for parsed in chunks)
+    _ask_about_labels(sources, targets, chunks, spec, are_apart, questions)
+
+
+class LiveSpellings:
+    """Does what `check_spellings` does for the first rows of a live input, as they come."""
+
+    def __init__(self) -> None:
+        self._room = _MOST_LIVE_ROWS
+        self._chunks: list[Parsed] = []
+        self._sources = _NO_LABELS  # these two have the distinct labels of those chunks
+        self._targets = _NO_LABELS
+        self._may_have_spellings = False
+
+    @property
+    def is_full(self) -> bool:
+        return self._room == 0
+
+    def add(self, parsed: Parsed, spec: ReadSpec, are_apart: bool, questions: Questions) -> None:
+        """Take as many of these rows as there is room for, and add any questions."""
+        # Indexing by a mask makes a copy. A slice would keep the whole chunk in memory.
+        kept = parsed[np.arange(len(parsed)) < self._room]
+        self._room -= len(kept)
+        self._chunks.append(kept)
+        self._sources = _distinct([self._sources, kept.source])
+        self._targets = _distinct([self._targets, kept.target])
+        self._may_have_spellings |= may_have_spellings(kept)
+        if self._may_have_spellings:
+            _ask_about_labels(
+                self._sources, self._targets, self._chunks, spec, are_apart, questions
+            )
+
+
+def _ask_about_labels(
+    sources: pa.Array,
+    targets: pa.Array,
+    chunks: Iterable[Parsed],
+    spec: ReadSpec,
+    are_apart: bool,
+    questions: Questions,
+) -> None:
+    """Add any questions about the distinct labels of each end. The `chunks` give their places."""
     both = pa.concat_arrays([sources, targets]).unique()
     if are_apart:
         _ask_about_spellings(sources, chunks, questions)
@@ -83,7 +126,7 @@ def _ask_about_spellings(labels: pa.Array, chunks: Iterable[Parsed], questions: 
 
 def _distinct(columns: Iterable[Cells]) -> pa.Array:
     """Return the distinct labels of text, as they first appear. Stop early if they are many."""
-    known = pa.array([], pa.string())
+    known = _NO_LABELS
     waiting: list[pa.Array] = []
     for texts in columns:
         if is_text(texts):
