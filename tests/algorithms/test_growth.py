@@ -13,6 +13,7 @@ def work_per_row(algorithm, shape, rows, window, every, hops=None):
         return algorithm_of(tracker).workspace.scratch.tally["work"] / rows
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", [shapes.pairs, shapes.star, shapes.lists])
 def test_hist_under_a_window(shape):
     small, large = (work_per_row("hist", shape, 30_000, size, 30_000) for size in (1500, 15_000))
@@ -23,6 +24,7 @@ def test_refining_a_star_looks_only_at_the_unseen_edges():
     assert work_per_row("hist", shapes.star, 12_000, 4000, 1) < 4000 / 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", [shapes.lists, shapes.star, shapes.thread])
 @pytest.mark.parametrize("hops", [None, 2])
 def test_anchored_on_a_graph_eight_times_as_large(shape, hops):

@@ -18,7 +18,7 @@ def algorithm(request):
     return request.param
 
 
-@pytest.fixture(params=[0, 2], ids=["in process", "on Ray"])
+@pytest.fixture(params=[0, pytest.param(2, marks=pytest.mark.slow)], ids=["in process", "on Ray"])
 def workers(request, algorithm):
     if request.param:
         if algorithm == "dim":

@@ -282,6 +282,7 @@ def test_no_signal_splits_a_step(name):
             assert tracker.top() == expected.top()
 
 
+@pytest.mark.slow
 def test_workers_lose_nothing(local_ray, no_actor_fails):
     events = events_at(range(150))
     points = count(0, 7)

@@ -79,6 +79,7 @@ def test_a_tracker_holds_each_row_once_and_answers_questions(tmp_path):
     assert (tmp_path / "in parts.tdn").read_bytes() == (tmp_path / "alone.tdn").read_bytes()
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("local_ray", "no_actor_fails", "small_pieces")
 def test_auto_moves_to_parts_when_the_graph_is_large_and_back(monkeypatch, caplog):
     monkeypatch.setattr(row_engine, "LARGE_GRAPH", 400)
@@ -97,6 +98,7 @@ def test_auto_moves_to_parts_when_the_graph_is_large_and_back(monkeypatch, caplo
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("local_ray", "no_actor_fails")
 def test_scale_takes_the_placement():
     options = {"workers": [2], "placement": "partitioned", "every": 30}
@@ -105,6 +107,7 @@ def test_scale_takes_the_placement():
     assert {run["answers_digest"] for run in on_ray} == {alone["answers_digest"]}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", [{}, PARTITIONED], ids=["in process", "in parts"])
 @pytest.mark.usefixtures("local_ray", "no_actor_fails")
 def test_the_room_for_a_burst_is_given_back_and_no_answer_changes(engine):

@@ -92,12 +92,14 @@ def test_sieve_has_a_shard_for_each_worker():
         assert shards_held(engine_of(tracker), "sieve") == [(0,), (1,), (2,)]
 
 
+@pytest.mark.slow
 def test_dedicated_hist_starts_actors_in_mid_piece():
     stream = random_stream(2, steps=30, longest=4)
     expected = in_one_run("hist", stream, k=2, refine=False)
     assert in_one_run("hist", stream, k=2, refine=False, placement="dedicated") == expected
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", ["hist", "anchored"])
 def test_around_hubs_even_the_oracle_calls_are_the_same(algorithm, monkeypatch):
     monkeypatch.setattr(RayEngine, "largest_piece", 300)

@@ -128,6 +128,7 @@ def test_a_lost_actor_changes_no_byte(algorithm, monkeypatch, caplog):
     assert caplog.text.count("Recovering") == 2
 
 
+@pytest.mark.slow
 def test_a_snapshot_remembers_which_work_has_been_counted():
     """A group with no new edge is answered from the anchor that it had at the answer before."""
 

@@ -166,6 +166,7 @@ def test_a_topic_that_is_made_afresh_while_it_is_followed(mock_cluster):
     assert live_edges() == 2
 
 
+@pytest.mark.slow
 def test_a_broker_that_goes_away_is_waited_for(mock_cluster):
     topic = Topic(mock_cluster)
     topic.send_rows([("a", "b", START)])

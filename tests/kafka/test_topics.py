@@ -59,6 +59,7 @@ def test_partitions_that_are_only_nearly_in_order(cluster):
     assert "offset" in tdn_ray("track", topic.url, *OPTIONS, status=2).stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "more", [("--where", "tag=t1"), ("--by", "tag"), ("--workers", 2), ("--limit", 100)]
 )

@@ -27,6 +27,7 @@ def story():
     return [(each["event"], each["seed"]) for each in lines_in("events.jsonl")]
 
 
+@pytest.mark.slow
 def test_a_name_enters_expires_in_silence_and_is_told_once_across_a_kill():
     options = (*FOLLOWING, "--lifetime", "window:3s", "--lateness", "1s")
     options += ("--events", "events.jsonl", "--hold", 2)
@@ -83,6 +84,7 @@ def test_a_row_that_the_clock_has_passed_goes_by_the_policy_even_after_a_resume(
     assert any("late" in each["seeds"] for each in lines_in("out.jsonl")) == (policy == "now")
 
 
+@pytest.mark.slow
 def test_rows_from_the_future_make_no_other_row_late():
     options = ("--lifetime", "window:2s", "--lateness", "2s", "--events", "events.jsonl")
     with service(*FOLLOWING, *options, "--skip-bad-rows"):
@@ -97,6 +99,7 @@ def test_rows_from_the_future_make_no_other_row_late():
     assert Path("2").read_text().count("far ahead of this machine's clock") == 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("noise", "age"), [(("x", "x"), 0), (("x", "y"), 999), (("x", "y"), -99)])
 def test_a_flow_of_rows_that_count_for_nothing_does_not_stop_the_clock(noise, age):
     options = ("--lifetime", "window:1s", "--late", "drop", "--events", "events.jsonl")
@@ -111,6 +114,7 @@ def test_a_flow_of_rows_that_count_for_nothing_does_not_stop_the_clock(noise, ag
     assert story() == [("entered", "ada"), ("left", "ada")]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lateness", [0, "1s"])
 def test_a_resume_needs_no_new_row_wherever_the_save_fell(lateness, monkeypatch):
     """Each turn's checkpoint is kept, and those that differ in what was read are resumed."""

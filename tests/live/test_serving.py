@@ -195,6 +195,7 @@ def test_groups_are_asked_for_by_name():
         assert client.request("/top")[0] == 400
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("grouping", "group"), [((), ""), (("--by", "tag"), "<i>tag")])
 def test_the_page_keeps_itself_current(browser, grouping, group):
     def text(selector):

@@ -57,6 +57,7 @@ def test_neither_the_seed_nor_the_pieces_nor_a_save_changes_an_answer(kind, monk
     assert found + tracker.advance() == expected
 
 
+@pytest.mark.slow
 @both
 @pytest.mark.parametrize("algorithm", ["greedy", "random"])
 def test_ray_writes_the_same_bytes(kind, algorithm, local_ray, no_actor_fails, monkeypatch, folder):

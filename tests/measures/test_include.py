@@ -80,6 +80,7 @@ def test_many_are_included():
     assert (len(tracker.top().seeds), tracker.top().spread) == (201, 402)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", MEASURES)
 def test_workers_and_a_resume_give_the_same_bytes(name, folder, local_ray, no_actor_fails):
     rows = detailed.random_rows(3, count=400, nodes=30)

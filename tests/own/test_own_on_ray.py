@@ -16,6 +16,7 @@ pytestmark = pytest.mark.usefixtures("local_ray")
 STREAM = random_stream(6, steps=40, nodes=20, longest=10, widest=5)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("no_actor_fails")
 @pytest.mark.parametrize(
     ("algorithm", "execution"),
@@ -67,6 +68,7 @@ def test_a_killed_actor_changes_no_answer(algorithm, objective, kill):
     assert answers == expected
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("no_actor_fails")
 @pytest.mark.parametrize("failure", [KeyError, SystemExit])
 def test_an_error_in_an_actor_has_the_users_traceback_and_is_not_retried(failure):

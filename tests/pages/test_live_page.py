@@ -8,6 +8,8 @@ from support.command import service, wait_until
 from support.live import append, served
 from support.pages import AWKWARD_NAMES, Page
 
+pytestmark = pytest.mark.slow
+
 START = 1_700_000_000
 OPTIONS = ("--follow", "--algorithm", "greedy", "--step", "1m", "--lifetime", "window:1m")
 ONE_GRAPH = ("log", *OPTIONS, "-o", "out.jsonl")

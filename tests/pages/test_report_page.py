@@ -10,7 +10,7 @@ from support.pages import AWKWARD_NAMES, Page
 
 from tdn_ray import track
 
-pytestmark = pytest.mark.usefixtures("in_empty_folder")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("in_empty_folder")]
 
 DAY = 86_400
 JULY = 1_341_100_800  # its first midnight in 2012

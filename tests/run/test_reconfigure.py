@@ -100,6 +100,7 @@ def test_the_sieves_keep_their_guarantee(algorithm, seed):
         tracker.update(edges)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", ["hist", "anchored"])
 @pytest.mark.parametrize("by", [None, "tag"])
 def test_the_new_answers_do_not_depend_on_the_workers(algorithm, by, local_ray):

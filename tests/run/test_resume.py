@@ -67,6 +67,7 @@ def test_sigkill_at_many_points(folder, algorithm):
     assert (folder / "out.csv").read_text() == undisturbed(*options, form="csv")
 
 
+@pytest.mark.slow
 def test_from_one_process_to_ray_and_back_as_the_file_grows(folder, rows):
     options = ("--step", 70, "--lifetime", "halflife:8", "--every", 2)
     for length, engine in ((1000, ()), (2100, ("--workers", 2, "--shards", 3)), (None, ())):
@@ -109,6 +110,7 @@ def test_a_full_disk_for_the_answers(folder):
     assert "No space left" in tdn_ray("generate", "-o", "/dev/full", status=1).stderr
 
 
+@pytest.mark.slow
 def test_sigterm_to_every_process_as_a_service_manager_sends_it(folder):
     output, options = folder / "out.jsonl", ("--step", 2, "--lifetime", "window:40")
     command = ("track", "in.csv", "--checkpoint", "saved", "-o", output, *options, "--workers", 1)
@@ -126,6 +128,7 @@ def test_sigterm_to_every_process_as_a_service_manager_sends_it(folder):
     assert output.read_text() == undisturbed(*options)
 
 
+@pytest.mark.slow
 def test_a_signal_while_nothing_takes_the_answers(folder):
     (folder / "in.csv").write_text("".join(f"{'a' * 9000}{n},b{n}\n" for n in range(200)))
     options = ("--format", "jsonl", "--algorithm", "greedy", "-k", 200, "--batch", 100)

@@ -65,6 +65,7 @@ def test_the_file_has_a_line_for_each_answer_and_changes_none(algorithm, tmp_pat
     assert lines_and_answers(tmp_path, algorithm, instances=None)[1] == answers
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("local_ray", "no_actor_fails")
 @pytest.mark.parametrize("algorithm", REFERENCES)
 @pytest.mark.parametrize(
@@ -75,6 +76,7 @@ def test_workers_write_the_same_lines(algorithm, execution, tmp_path):
     assert lines_and_answers(tmp_path, algorithm, workers=2, **execution) == expected
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("local_ray")
 @pytest.mark.parametrize("algorithm", REFERENCES)
 def test_a_tracker_on_workers_has_them_too(algorithm):

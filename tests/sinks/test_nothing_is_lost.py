@@ -197,6 +197,7 @@ def test_no_two_labels_become_one_and_no_control_character_is_written(delimiter,
     assert pages[0] == pages[1]
 
 
+@pytest.mark.slow
 def test_a_report_over_a_long_gap_takes_little_memory(tmp_path):
     rows = [("a", "b", 0), ("a", "c", 4_000_000), ("d", "e", 10**12)]
     options = {

@@ -213,6 +213,7 @@ def test_in_a_notebook(hand_over, browser, tmp_path, capsys):
         report(answers * 2)
 
 
+@pytest.mark.slow
 def test_half_a_million_records_fit_with_their_peaks(tmp_path):
     peaks = {123_457: 9000, 400_001: 8000, 250_003: 1}
     with (tmp_path / "run.jsonl").open("w") as file:

@@ -102,6 +102,7 @@ HEADLINES = {
 }
 
 
+@pytest.mark.slow
 def test_the_headlines(browser):
     def words_about(name):
         report(name).save("later.html")

@@ -57,6 +57,7 @@ def test_one_process_shows_its_reading_work_and_writing(tmp_path):
     assert {"read", "process", "write answers", "checkpoint"} <= {each["name"] for each in events}
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("local_ray")
 @pytest.mark.parametrize(
     ("options", "has_coordinator"),
@@ -113,6 +114,7 @@ def test_a_recovery_is_shown(tmp_path, monkeypatch):
     assert [event["cat"] for event in driver].count("recovery") == 1
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("local_ray")
 def test_a_long_run_keeps_its_start_and_its_end(tmp_path, monkeypatch):
     monkeypatch.setattr(spans, "MOST_SPANS", 200)

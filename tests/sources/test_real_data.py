@@ -49,6 +49,7 @@ def test_the_whole_higgs_stream(data, tmp_path):
     assert (stats["interactions"], stats["self_loops"]) == (555_481, 7_588)
 
 
+@pytest.mark.slow
 def test_higgs_on_ray(data):
     options = (data / HIGGS, "--preset", "higgs", "--batch", 2000, "--lifetime", "geometric:0.1")
     options += ("--limit", 20_000)
