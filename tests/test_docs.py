@@ -90,6 +90,7 @@ def test_no_command_is_left_out(page):
     assert programs - {"tdn-ray", "scripts/run"} <= {"cluster/local", "pip", "curl", "scripts/test"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", [README, TUTORIAL])
 def test_commands_on_the_download(page, real_higgs):
     assert_print_what_is_shown([each for each in shell_examples(page) if reads_higgs(each)])

@@ -36,6 +36,7 @@ def test_scale_measures_projects_and_plots(tmp_path):
     assert (tmp_path / "scale.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("local_ray")
 def test_scale_runs_only_what_was_asked_for(tmp_path, caplog):
     caplog.set_level(logging.INFO, "tdn_ray")
@@ -51,6 +52,7 @@ def test_scale_runs_only_what_was_asked_for(tmp_path, caplog):
     assert (tmp_path / "scale.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("local_ray")
 def test_the_statistics_have_a_share_for_each_actor(tmp_path):
     rows = [(number % 7, number % 11, number) for number in range(60)]

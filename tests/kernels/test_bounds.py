@@ -44,6 +44,7 @@ def test_the_sieves_invariant_on_larger_graphs(seed):
                 check_invariant(tracker, k, epsilon)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("hops", [None, 2])
 @pytest.mark.parametrize(("k", "crossing"), [(1, 0), (2, 0.001), (5, 0.002)])
 def test_a_hubs_credit_changes_no_answer(k, crossing, hops):

@@ -63,6 +63,7 @@ def test_a_backlog_is_never_late_even_in_many_parts():
     assert [each["seeds"] for each in lines_in("out.jsonl")] == [["u0"], [], ["u3"], []]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("policy", ["error", "drop", "now"])
 def test_a_row_that_the_clock_has_passed_goes_by_the_policy_even_after_a_resume(policy):
     def dated(age):

@@ -111,6 +111,7 @@ def pairs_in(shape):
     return [(2 * number, 2 * number + 1) for number in range(400)]  # all its sources tie
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("chance", [0.1, 1.0])
 @pytest.mark.parametrize(
     "shape", ["dense", "hub as a target", "two-way star", "two-way lists", "couples"]

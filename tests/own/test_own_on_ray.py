@@ -86,6 +86,7 @@ def test_an_error_in_an_actor_has_the_users_traceback_and_is_not_retried(failure
         list(tracker.run(rows))
 
 
+@pytest.mark.slow
 def test_a_function_that_cannot_be_sent_is_refused_with_the_reason():
     lock = threading.Lock()
 

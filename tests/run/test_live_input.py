@@ -28,6 +28,7 @@ def wait_for_answers(folder, count):
     wait_until(lambda: output.exists() and output.read_text().count("\n") == count)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
 def test_following_a_file_until_a_signal(folder, rows, number):
     (folder / "in.csv").write_text("".join(rows[:101]) + rows[101][:-3])

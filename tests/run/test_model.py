@@ -264,7 +264,7 @@ def whole_lines(path):
 
 
 @pytest.mark.parametrize(
-    "seed", [*range(6), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(6, 30))]
+    "seed", [*range(2), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(2, 30))]
 )
 def test_every_row_is_counted_once_or_the_run_refuses(seed, tmp_path, monkeypatch):
     folder = tmp_path / "run"

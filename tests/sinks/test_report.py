@@ -172,6 +172,7 @@ def test_drawings_against_networkx(tmp_path):
             assert drawing["overlaps"] == [each for each in both if each[2]]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [

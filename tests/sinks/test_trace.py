@@ -84,6 +84,7 @@ def test_every_placement_shows_each_actor_and_its_tasks(options, has_coordinator
         assert all(task["args"].keys() == {"instance", "shard"} for task in tasks)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("local_ray")
 def test_a_task_names_its_instance_by_expiry_and_runs_within_a_barrier(tmp_path):
     lines = tmp_path / "instances.jsonl"

@@ -253,6 +253,7 @@ def read_or_none(text, **options):
         return None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("quoting", [csv.QUOTE_MINIMAL, csv.QUOTE_ALL], ids=["minimal", "all"])
 @pytest.mark.parametrize("delimiter", ",;|\t ")
 def test_awkward_text_in_quotes_gives_every_row_back(delimiter, quoting, monkeypatch):
