@@ -190,7 +190,10 @@ def store_run(name, folder):
 
 
 def ambiguous_lines():
-    """A table with much that later releases infer or ask about."""
+    """A table that version 3 read as it stood, and that later releases ask about.
+
+    Its `whole.jsonl` has that release's answers for all the rows.
+    """
     names = ["NA", "[deleted]", "Ivy", "ivy", "2", "2.0", "a@x.org;b@x.org", "Jo <jo@x.org>"]
     lines = ["retweeter,original_author,time,weight,rating\n"]
     for number, row in enumerate(events(is_sorted=True)):
@@ -203,15 +206,6 @@ def run_ambiguous(folder, rows=None, **more):
     (folder / "in.csv").write_text("".join(ambiguous_lines()[:rows]))
     track(folder / "in.csv", **SETTINGS | FADE | more)
     (folder / "in.csv").unlink()
-
-
-def store_ambiguous_run(folder):
-    """`whole.jsonl` has that release's answers for all the rows."""
-    folder.mkdir()
-    run_ambiguous(folder, output=folder / "whole.jsonl")
-    run_ambiguous(folder, STOP, output=folder / "out.jsonl", checkpoint=folder / "saved")
-    for leftover in [folder / "saved/lock", *folder.glob("saved/*.previous")]:
-        leftover.unlink()
 
 
 def store_killed_run(name, folder, path):
@@ -230,7 +224,6 @@ if __name__ == "__main__":
     stored = Path(sys.argv[1])
     stored.mkdir(exist_ok=True)
     store_trackers(stored)
-    store_ambiguous_run(stored / "ambiguous")
     for name in RUNS:
         (stored / name).mkdir()
         store_run(name, stored / name)
