@@ -15,6 +15,7 @@ from support.live import lines_in, served
 from support.logs import START, events
 
 from tdn_ray import Tracker
+from tdn_ray.sources.transport.kafka.address import ClientProperties, topic_address
 from tdn_ray.sources.transport.kafka.client import Client
 
 pytestmark = pytest.mark.usefixtures("in_empty_folder")
@@ -184,6 +185,24 @@ def test_a_broker_that_goes_away_is_waited_for(mock_cluster):
         client.process.join()
         assert client.process.exitcode == 130
     assert len(lines_in("out.jsonl")) == 3
+
+
+def test_a_signals_handler_never_raises_inside_a_callback(mock_cluster, monkeypatch):
+    finished_callbacks = []
+
+    def interrupted_callback(_client, error):
+        signal.raise_signal(signal.SIGINT)
+        finished_callbacks.append(error)
+
+    monkeypatch.setattr(Client, "_note_error", interrupted_callback)
+    address = topic_address(Topic(mock_cluster).url)
+    mock_cluster.go_down()
+    with closing(Client(address, ClientProperties(address, file=None))) as client:
+        client.start_fetching(0, offset=0)
+        with pytest.raises(KeyboardInterrupt):
+            wait_until(lambda: client.messages(1, wait_seconds=0.1))
+        monkeypatch.setattr(signal, "raise_signal", lambda _number: None)  # closing calls back too
+    assert finished_callbacks
 
 
 def test_the_lag_counts_messages_that_are_not_read_yet(cluster):

@@ -36,6 +36,8 @@ class MockCluster:
         self._call("topic_create", topic.encode(), partitions, 1)
 
     def delete(self, topic):
+        if not hasattr(self._library, "rd_kafka_mock_topic_delete"):
+            pytest.skip("this librdkafka's mock cannot delete a topic")
         self._call("topic_delete", topic.encode())
 
     def move(self, topic, partition, broker):

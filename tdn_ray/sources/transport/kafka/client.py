@@ -18,6 +18,7 @@ from confluent_kafka import (
 
 from tdn_ray.sources.transport.kafka.address import ClientProperties, TopicAddress
 from tdn_ray.system.notices import SettingsError, log
+from tdn_ray.system.signals import signals_deferred
 
 _ANSWER_SECONDS = 3  # how long a broker has to answer a question
 _CLOSING_SECONDS = 3
@@ -96,9 +97,12 @@ class Client:
 
     def messages(self, most: int, wait_seconds: float) -> list[Message]:
         """Return the messages and events that have come. Wait only if there is none."""
-        messages = self._consumer.consume(most, 0)
-        if not messages and wait_seconds:
-            messages = self._consumer.consume(1, wait_seconds)
+        # These calls run our callbacks. If a signal's handler raised in one, older versions of
+        # confluent-kafka would lose that exception, and raise a `SystemError`.
+        with signals_deferred():
+            messages = self._consumer.consume(most, 0)
+            if not messages and wait_seconds:
+                messages = self._consumer.consume(1, wait_seconds)
         self._check_not_refused()
         return messages
 
