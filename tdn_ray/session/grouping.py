@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 
 from tdn_ray.engines.groups.host import GroupQuestions
 from tdn_ray.engines.groups.packing import GroupsSnapshot
-from tdn_ray.engines.groups.tracker import snapshot_of, with_ids
+from tdn_ray.engines.groups.tracker import check_groups, snapshot_of, with_ids
 from tdn_ray.engines.kinds import GROUPS
 from tdn_ray.engines.snapshots import measure_on, nothing_at
 from tdn_ray.kernels.graph.store import EMPTY_GRAPH, GraphSnapshot
@@ -210,6 +210,8 @@ class Grouping(LabelledEngine[GroupPiece, GroupOutcome, GroupsSnapshot, GroupQue
             yield LiveGraph(measure, labels, self._settings, position.has_dates)
 
     def _load_saved_state(self, saved: SessionState) -> GroupsSnapshot:
+        if self._settings.measure.own_function:
+            check_groups(self._settings, saved.groups)
         self._live_groups = saved.live_groups
         self._live_edges = 0
         return saved.groups._replace(folder=self._log_folder)

@@ -9,8 +9,9 @@ import numpy as np
 
 from tdn_ray.algorithms.algorithm import ShardAssignment
 from tdn_ray.algorithms.settings import Settings
+from tdn_ray.engines.groups.packing import GroupsSnapshot
 from tdn_ray.engines.groups.players import AlgorithmPlayer, Player
-from tdn_ray.engines.snapshots import BEGINNING, Snapshot, with_own_ids
+from tdn_ray.engines.snapshots import BEGINNING, Snapshot, check_state, with_own_ids
 from tdn_ray.kernels.graph.store import GraphSnapshot
 from tdn_ray.kernels.label_table import LabelTable
 from tdn_ray.model.arrays import Array
@@ -133,6 +134,17 @@ def snapshot_of(group: SavedGroups, settings: Settings) -> Snapshot:
     step = int(group.heads["now"][0])
     graph = GraphSnapshot(step, ids, group.arrivals, attributes)
     return Snapshot(graph, group.states[0])
+
+
+def check_groups(settings: Settings, snapshot: GroupsSnapshot) -> None:
+    """Refuse saved groups whose states the user's objective would not have given.
+
+    The snapshot's later pieces need no check, since they are played again under that objective.
+    """
+    for saved in snapshot.each_saved():
+        for place in range(len(saved)):
+            group = saved.of_groups(np.array([place]))
+            check_state(settings, snapshot_of(group, settings))
 
 
 def with_ids(edges: LabelledEdges, table: LabelTable, now: int) -> tuple[Array, Array]:
