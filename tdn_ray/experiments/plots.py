@@ -141,9 +141,8 @@ def _plot_actors(
     halves = first_cell.get_gridspec()[1, :].subgridspec(1, 2)
     for panel in row:
         panel.remove()
-    if timeline.busy_seconds:  # an empty input gives the actors no task
-        plot_whole_run(figure.add_subplot(halves[0]), timeline, f"The run {place}", bottleneck)
-        plot_close_up(figure.add_subplot(halves[1]), timeline)
+    plot_whole_run(figure.add_subplot(halves[0]), timeline, f"The run {place}", bottleneck)
+    plot_close_up(figure.add_subplot(halves[1]), timeline)
 
 
 def _plot_measured(

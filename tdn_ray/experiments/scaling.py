@@ -29,6 +29,7 @@ from tdn_ray.model.interactions import Interactions
 from tdn_ray.run.loop import answers_to
 from tdn_ray.session.session import Session
 from tdn_ray.sinks.records.answer_lines import jsonl_lines
+from tdn_ray.system.notices import InputError
 
 PROJECTED_CORES = (4, 8, 16, 32, 64, 128, 256)
 MODEL_WORKERS = 2
@@ -131,6 +132,8 @@ def measure_run(
             digest.update(jsonl_lines(answers))
         seconds = time.perf_counter() - started
         driver_cpu = _driver_cpu_so_far(engine) - cpu_at_start
+        if not session.position.interactions:
+            raise InputError("There are no interactions to time a run on. Check the input.")
 
         timing = Timing(
             workers=0,

@@ -107,8 +107,6 @@ def _stretch_to_show(timeline: Timeline, actor_count: int) -> tuple[float, float
     if not chosen:
         chosen = [span for span in spans if span.kind == TASK and span.process != DRIVER]
         count = _CLOSE_UP_TASKS * actor_count
-    if not chosen:
-        return timeline.started, timeline.started + timeline.slice_seconds
     first = max(0, (len(chosen) - count) // 2)
     chosen = chosen[first : first + count]
     start = max(timeline.started, min(span.start for span in chosen))

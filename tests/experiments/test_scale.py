@@ -7,7 +7,7 @@ import re
 import pytest
 from support.command import tdn_ray
 
-from tdn_ray import scale, track
+from tdn_ray import InputError, scale, track
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.engines.costs import Workload
 from tdn_ray.experiments.bottleneck import bottleneck_of
@@ -191,3 +191,10 @@ def test_actors_that_are_busy_with_the_same_work_are_told_apart():
     timing = timing_of(9, [0.5, 0.5])
     timing.repeated_work = 1.0
     assert "--placement packed" in bottleneck_of(timing, Settings()).advice
+
+
+def test_an_input_with_no_interactions_is_refused_before_ray_starts(caplog):
+    caplog.set_level(logging.INFO, "tdn_ray")
+    with pytest.raises(InputError, match="no interactions"):
+        scale([("a", "a", 1)], workers=2)
+    assert "on Ray" not in caplog.text
