@@ -122,3 +122,14 @@ def test_what_has_no_instances_is_refused(tmp_path):
     with pytest.raises(SettingsError, match=r"End the name in \.jsonl"):
         library.track(rows, instances=tmp_path / "instances.csv")
     assert Tracker().instances() == Tracker(algorithm="basic").instances() == []
+
+
+@pytest.mark.slow
+def test_a_figure_of_many_instances_whose_expiries_are_all_odd(tmp_path):
+    lines = [f"s{number},t{number},0,{2 * number + 1}\n" for number in range(500)]
+    (tmp_path / "in.csv").write_text("source,target,time,life\n" + "".join(lines))
+    lifetimes = ("--step", 1, "--lifetime", "column", "--lifetime-column", "life")
+    figure = tmp_path / "instances.png"
+    options = (*lifetimes, "-k", 500, "--epsilon", 0.001, "--instances", figure)
+    tdn_ray("track", tmp_path / "in.csv", *options)
+    assert figure.read_bytes().startswith(b"\x89PNG")

@@ -14,7 +14,6 @@ import numpy as np
 from tdn_ray.algorithms.settings import Settings
 from tdn_ray.model.answers import Answers
 from tdn_ray.model.arrays import Array
-from tdn_ray.model.constants import FOREVER
 from tdn_ray.model.instances import INSTANCE, listed
 from tdn_ray.model.pieces import pack_records, unpack_records
 from tdn_ray.model.times import TimeScale
@@ -151,5 +150,6 @@ def _instances_in(answers: Answers, settings: Settings) -> Iterator[tuple[int, A
 def _thinned(records: Array) -> Array:
     """Return few enough instances to draw. The choice goes by expiry, so it lasts."""
     stride = int(np.ceil(len(records) / _MOST_DRAWN))
-    expiries = records["expiry"]
-    return records[(expiries % stride == 0) | (expiries == FOREVER)]
+    are_kept = records["expiry"] % stride == 0
+    are_kept[-1] = True  # so that there is always one, and the histogram has its full width
+    return records[are_kept]
