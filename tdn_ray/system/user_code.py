@@ -95,14 +95,21 @@ def _modules_not_installed() -> dict[str, ModuleType]:
         file = vars(module).get("__file__") or ""
         is_ours = name.partition(".")[0] == "tdn_ray"  # every worker has it, wherever it is
         is_own = file.endswith(".py") and not file.startswith(installed) and not is_ours
+        if not file:  # a package with no __init__.py has only folders
+            folders = list(vars(module).get("__path__") or ())
+            is_own = bool(folders) and all(_is_own_folder(each, installed) for each in folders)
         if is_own or name.startswith(_FILE_MODULE_PREFIX):
             modules[name] = module
     return modules
 
 
+def _is_own_folder(folder: str, installed: tuple[str, ...]) -> bool:
+    return Path(folder).is_dir() and not folder.startswith(installed)
+
+
 def _contents_of(module: ModuleType) -> dict[str, Any]:
     """Return a module's variables, without those that say how it was imported."""
-    left_out = ("__builtins__", "__loader__", "__spec__")
+    left_out = ("__builtins__", "__loader__", "__path__", "__spec__")
     return {name: value for name, value in vars(module).items() if name not in left_out}
 
 

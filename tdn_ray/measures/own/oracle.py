@@ -6,6 +6,7 @@ compare exactly. A node's *gain* is what it adds to the spread of some seeds.
 
 from collections.abc import Collection, Iterable
 from numbers import Real
+from typing import cast
 
 from tdn_ray.measures.own.views import View
 from tdn_ray.model.labels import Label
@@ -87,7 +88,7 @@ class Oracle:
     def evaluate(self, seeds: frozenset[Label]) -> int:
         """Call the function, check its result, and return that in units."""
         value = self._function(self.graph, seeds)
-        if not (isinstance(value, Real) and -0.5 / UNITS_IN_ONE < float(value) <= MOST_VALUE):
+        if not (isinstance(value, Real) and -0.5 / UNITS_IN_ONE < cast(float, value) <= MOST_VALUE):
             raise FunctionError(
                 f"Your function {self._function} returned {value!r:.80} for {_set_of(seeds)}. It "
                 f"must return a number from 0 to {MOST_VALUE:.0e}."
