@@ -1,9 +1,10 @@
 """The user's own functions: an objective, which values seeds, or an algorithm, which picks them."""
 
 import pickle
+import sys
 import traceback
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext, redirect_stdout
 from functools import partial
 from pathlib import Path
 from types import ModuleType, TracebackType
@@ -11,6 +12,7 @@ from typing import Any, Self
 
 from tdn_ray.system.folders import with_home
 from tdn_ray.system.notices import FunctionError, SettingsError, counted
+from tdn_ray.system.signals import is_main_thread
 from tdn_ray.system.user_code import module_in_file, module_named, pickled_by_value
 
 _PACKAGE_FOLDER = Path(__file__).parents[1]
@@ -20,7 +22,12 @@ class OwnFunction:
     """A user's function, whose errors become a `FunctionError` with the user's own traceback.
 
     As text it is its name with "()", which is all that a checkpoint holds. A pickle has its code.
+
+    Attributes:
+        file: the file in which an option said to find it, if any.
     """
+
+    file: Path | None = None
 
     def __init__(
         self, name: str, function: Callable[..., Any] | None = None, pickled: bytes | None = None
@@ -46,7 +53,8 @@ class OwnFunction:
         if self._function is None:
             self._function = self._unpickled()
         try:
-            return self._function(*arguments)
+            with _printing_to_standard_error():
+                return self._function(*arguments)
         except MemoryError:
             raise
         except (Exception, SystemExit) as error:  # an exit would be taken for the loss of an actor
@@ -85,8 +93,9 @@ def own_function(value: object, option: str) -> OwnFunction:
             f"{option} takes FILE.py:NAME or MODULE:NAME, such as mine.py:score, not {value!r}. "
             "In Python it also takes the function itself."
         )
-    function = value if callable(value) else _found(str(value), option)
-    return OwnFunction(_name_of(function), function)
+    if callable(value):
+        return OwnFunction(_name_of(value), value)
+    return _found(str(value), option)
 
 
 @contextmanager
@@ -108,12 +117,24 @@ def _described(graph: Any, seeds_or_k: Any) -> str:
     return f"a graph of {counted(graph.number_of_edges(), 'edge')} and {rest}"
 
 
-def _found(text: str, option: str) -> Callable[..., Any]:
+def _found(text: str, option: str) -> OwnFunction:
     place, _, name = text.rpartition(":")
-    function = getattr(_module_at(place, option), name, None)
+    with _printing_to_standard_error():
+        module = _module_at(place, option)
+    function = getattr(module, name, None)
     if not callable(function):
         raise SettingsError(f"{place} has no function {name!r}. Check the name in {option}.")
-    return function
+    found = OwnFunction(_name_of(function), function)
+    if file := getattr(module, "__file__", None):
+        found.file = Path(file)
+    return found
+
+
+def _printing_to_standard_error() -> AbstractContextManager[object]:
+    """Keep what a user's code prints out of the answers, which may be on standard output."""
+    if not is_main_thread():  # two threads that replace `sys.stdout` may fail to put it back
+        return nullcontext()
+    return redirect_stdout(sys.stderr)
 
 
 def _module_at(place: str, option: str) -> ModuleType:

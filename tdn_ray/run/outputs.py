@@ -79,6 +79,9 @@ class Outputs(Sinks):
         # A one-off run replaces files freely, as a shell does. Any other needs --overwrite.
         is_one_off = not (self._is_followed or checkpoints)
         self._paths = RunPaths(may_replace=is_one_off or options.overwrite)
+        for option, function in settings.own_functions.items():
+            if function.file:
+                self._paths.add_input(f"the --{option} file", function.file)
         self._paths.add_inputs(stream.files, settings.node_lists)
         if checkpoints:
             self._paths.add_checkpoint_folder(checkpoints)

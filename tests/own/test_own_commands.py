@@ -65,3 +65,57 @@ def test_an_error_shows_the_users_line(folder, code):
     assert f'File "{folder}/bad.py", line' in done.stderr
     assert f"\n    {code.splitlines()[-1].strip()}\n" in done.stderr
     assert "tdn_ray/" not in done.stderr
+
+
+@pytest.mark.parametrize("option", ["--output", "--stats", "--report", "--trace"])
+def test_no_output_replaces_the_functions_file(folder, option):
+    refusal = tdn_ray("track", "in.csv", *OWN, option, "mine.py", status=2).stderr
+    assert "the --objective file" in refusal
+    assert (folder / "mine.py").read_bytes() == EXAMPLES.read_bytes()
+
+
+def test_what_a_function_prints_stays_out_of_the_answers(folder):
+    (folder / "loud.py").write_text(
+        "import mine\n"
+        "print('loading')\n"
+        "def closeness(graph, seeds):\n"
+        "    print('called')\n"
+        "    return mine.closeness(graph, seeds)\n"
+    )
+    options = ("--objective", "loud.py:closeness", *OWN[2:], "--format", "jsonl")
+    done = tdn_ray("track", "in.csv", *options)
+    assert done.stdout == undisturbed(*OWN)
+    assert {"loading", "called"} <= set(done.stderr.splitlines())
+
+
+def test_a_package_with_no_init_file_is_sent_along(folder):
+    (folder / "helpers").mkdir()
+    (folder / "helpers/sizes.py").write_text("def size(seeds): return len(seeds)\n")
+    (folder / "own.py").write_text(
+        "import helpers.sizes\ndef size(graph, seeds): return helpers.sizes.size(seeds)\n"
+    )
+    options = ("--objective", "own.py:size", *OWN[2:], "--algorithms", "greedy")
+    assert "greedy" in tdn_ray("compare", "in.csv", *options).stdout
+
+
+@pytest.mark.parametrize("options", [("--algorithm", "sieve"), ("--lifetime", "window:20")])
+def test_groups_refuse_a_function_that_has_changed(folder, rows, options):
+    lines = [f"{row.strip()},t{number % 3}\n" for number, row in enumerate(rows[1:100])]
+    (folder / "in.csv").write_text("source,target,time,tag\n" + "".join(lines))
+    options = ("--objective", "own.py:size", "--by", "tag", "--batch", 5, *options)
+    code = "def size(graph, seeds): return len(seeds)"
+    (folder / "own.py").write_text(code)
+    track(*options, "--limit", 30)
+    track(*options, "--limit", 60)
+
+    (folder / "own.py").write_text(f"{code} / 100")
+    assert "size() has changed" in track(*options, status=2).stderr
+    (folder / "own.py").write_text(code)
+    track(*options)
+    assert (folder / "out.jsonl").read_text() == undisturbed(*options)
+
+
+def test_a_number_too_large_for_a_float_is_refused(folder):
+    (folder / "own.py").write_text("def huge(graph, seeds): return 10**400 * len(seeds)")
+    refusal = tdn_ray("track", "in.csv", "--objective", "own.py:huge", status=2).stderr
+    assert "must return a number from 0" in refusal
