@@ -23,7 +23,6 @@ from tdn_ray.sources.values.labels import folded
 _MOST_LABELS = 250_000
 _MOST_BYTES = 1 << 25
 _MOST_LIVE_ROWS = 1000  # to compare later labels would take ever more memory
-_NO_LABELS = pa.array([], pa.string())
 _SEPARATORS = ",;|"
 _PLAIN_BYTES = bytes(set(range(128)) - set(b"ABCDEFGHIJKLMNOPQRSTUVWXYZ@,;|"))
 _SPELLINGS_SHOWN = 3
@@ -54,8 +53,9 @@ class LiveSpellings:
     def __init__(self) -> None:
         self._room = _MOST_LIVE_ROWS
         self._chunks: list[Parsed] = []
-        self._sources = _NO_LABELS  # these two have the distinct labels of those chunks
-        self._targets = _NO_LABELS
+        # These two have the distinct labels of those chunks.
+        self._sources = pa.array([], pa.string())
+        self._targets = pa.array([], pa.string())
         self._may_have_spellings = False
 
     @property
@@ -126,7 +126,7 @@ def _ask_about_spellings(labels: pa.Array, chunks: Iterable[Parsed], questions: 
 
 def _distinct(columns: Iterable[Cells]) -> pa.Array:
     """Return the distinct labels of text, as they first appear. Stop early if they are many."""
-    known = _NO_LABELS
+    known = pa.array([], pa.string())
     waiting: list[pa.Array] = []
     for texts in columns:
         if is_text(texts):
