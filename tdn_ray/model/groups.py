@@ -8,7 +8,7 @@ each piece into the graphs, and gives back answers. *Oracle calls* are the gains
 evaluates. The *plain measure* is the one in which the user gives no lists of nodes.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
@@ -210,6 +210,11 @@ class SavedGroups:
 
     def __len__(self) -> int:
         return len(self.heads)
+
+    def each_alone(self) -> Iterator[Self]:
+        """Yield the groups one at a time, in order."""
+        for place in range(len(self)):
+            yield self.of_groups(np.array([place]))
 
     def of_groups(self, places: Array) -> Self:
         """Return the groups at these distinct places in `names`, in the order given.

@@ -90,8 +90,7 @@ class _Rebuilder:
         )
         if self._settings.traits.is_memoryless:  # so its many small groups need no more work
             return groups
-        each_group = (groups.of_groups(np.array([place])) for place in range(len(groups)))
-        graphs = (snapshot_of(group, self._settings).graph for group in each_group)
+        graphs = (snapshot_of(group, self._settings).graph for group in groups.each_alone())
         return replace(groups, states=[self._state_on(graph) for graph in graphs])
 
     def _piece(self, piece: GroupPiece) -> GroupPiece:

@@ -220,8 +220,8 @@ class GroupHost(Host[GroupPiece, GroupOutcome, GroupsSnapshot, GroupQuestions], 
         return edges_of_group
 
     def _give_trackers(self, saved: SavedGroups) -> None:
-        for place, name in enumerate(saved.names):
-            self._new_tracker(name, saved.of_groups(np.array([place])))
+        for name, group in zip(saved.names, saved.each_alone(), strict=True):
+            self._new_tracker(name, group)
 
     def _new_tracker(self, name: Label, saved: SavedGroups | None = None) -> GroupTracker:
         """Give a group a new tracker, in place of any that it has, and return that tracker.

@@ -142,8 +142,7 @@ def check_groups(settings: Settings, snapshot: GroupsSnapshot) -> None:
     The snapshot's later pieces need no check, since they are played again under that objective.
     """
     for saved in snapshot.each_saved():
-        for place in range(len(saved)):
-            group = saved.of_groups(np.array([place]))
+        for group in saved.each_alone():
             check_state(settings, snapshot_of(group, settings))
 
 
