@@ -23,7 +23,7 @@ class ShardActor(Actor):
         self.host: object = None  # until `execute` is first given a `make_host`
         self._ray = ray
         self._next_call_number = 0
-        self._reported_cpu = 0.0  # the process's processor time at the last reply
+        self._reported_cpu = 0.0  # the process's processor time at the last reply or set-up
 
     def identify(self) -> Identity:
         return Identity(exact_version(), self._ray.node_id())
@@ -31,7 +31,6 @@ class ShardActor(Actor):
     def load_kernels(self, kernels: KernelSet) -> None:
         """Load the compiled functions in advance, so that loading is not counted as work."""
         compile_kernels(kernels)
-        self._reported_cpu = time.process_time()
 
     def execute(
         self, number: int, make_host: Callable[[], object] | None, tasks: list[Task]
