@@ -8,11 +8,12 @@ from tdn_ray.experiments.scaling import Timing
 
 # These two are shares of the run's time.
 _LEAST_BUSY_SHARE = 0.5  # an actor that works less does not hold the run up
-_WELL_USED_SHARE = 0.75  # actors that work less would gain more from heavier steps than from help
-_LEAST_IMBALANCE = 1.2  # an actor's work, over an even share
+_WELL_USED_SHARE = 0.75  # actors that work less need heavier steps, and not more workers
 # These two are shares of the processor time in process.
 _MOST_SERIAL_SHARE = 0.5  # beyond this, no number of workers could double the speed
 _MOST_REPEATED_WORK = 0.5
+
+_LEAST_IMBALANCE = 1.2  # an actor's work, over an even share
 
 _HEAVIER_STEPS = "A larger --batch or --step keeps the actors busier, but changes the answers."
 _MORE_WORKERS = "More workers may help, if you have the cores."

@@ -69,20 +69,20 @@ def run_sweep(
 def _run_to_draw(
     executions: list[Execution], measured: list[Measurement], settings: Settings
 ) -> tuple[str, Timeline, Bottleneck]:
-    """Return the place, the timeline and the bottleneck of the run that has the most actors.
+    """Return the description, the timeline and the bottleneck of the run with the most actors.
 
     Of several such runs, it is the one in which one actor has the largest share of the work.
     """
 
-    def interest(place: int) -> tuple[int, float]:
-        timing = measured[place].timing
+    def size_and_imbalance(index: int) -> tuple[int, float]:
+        timing = measured[index].timing
         return timing.workers, max(timing.actor_shares, default=0)
 
-    place = max(range(len(measured)), key=interest)
-    run = measured[place]
+    index = max(range(len(measured)), key=size_and_imbalance)
+    run = measured[index]
     assert run.timeline is not None
     bottleneck = bottleneck_of(run.timing, settings)
-    return executions[place].describe_place(settings), run.timeline, bottleneck
+    return executions[index].describe_place(settings), run.timeline, bottleneck
 
 
 def _check_executions(executions: list[Execution], settings: Settings, cores: int | None) -> None:

@@ -187,7 +187,7 @@ def test_a_gain_that_start_up_eats_is_not_called_one():
     assert "too short" in bottleneck_of(timing, Settings()).advice
 
 
-def test_actors_that_are_busy_with_the_same_work_are_told_apart():
+def test_packed_is_advised_if_the_actors_repeat_each_others_work():
     timing = timing_of(9, [0.5, 0.5])
     timing.repeated_work = 1.0
     assert "--placement packed" in bottleneck_of(timing, Settings()).advice
